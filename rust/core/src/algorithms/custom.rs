@@ -1,0 +1,107 @@
+//! Any combination of the parts.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Composed, Crossover, De, Dpde, Lshade, Mide, Mutation, Recipe, Setup, Strategy};
+use crate::control::{Centres, Control, Flavour, Memory, Piecewise, SuccessRate};
+use crate::search::{Parts, Sizes};
+use crate::{Result, selectors::Selection, survival::Survival};
+
+/// Whose rule gives F and CR.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+#[allow(missing_docs)]
+pub enum ControlRule {
+    Fixed,
+    Jade,
+    Shade,
+    Lshade,
+    Jso,
+    Mide,
+    Lsrtde,
+}
+
+/// When a trial replaces its target.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum SurvivalRule {
+    /// If it is strictly better.
+    Greedy,
+    /// If it is no worse.
+    Ties,
+    /// DPDE's rule, with DPDE's defaults.
+    Hierarchical,
+}
+
+settings! {
+    /// Your own combination of a pool, selector, credit, control, survival rule and schedule.
+    Custom {
+        /// The first size; 100 by default.
+        population: Option<usize> = None => SIZE,
+        /// The last size, reached linearly. By default the population does not shrink.
+        min_population: Option<usize> = None => SIZE,
+        /// The pool.
+        strategies: Vec<Strategy> = vec![Mutation::CurrentToPbest1.with_archive()],
+        /// The selector and its credit scheme.
+        #[serde(flatten)]
+        selection: Selection = Selection::default(),
+        /// Where F and CR come from.
+        control: ControlRule = ControlRule::Shade,
+        /// When a trial replaces its target.
+        survival: SurvivalRule = SurvivalRule::Ties,
+        /// Binomial or exponential.
+        crossover: Crossover = Crossover::Binomial,
+        /// F under fixed control.
+        f: f64 = De::default().f => SCALE,
+        /// CR under fixed control.
+        cr: f64 = De::default().cr => UNIT,
+        /// How fast JADE's and MIDE's centres move.
+        c: f64 = Mide::default().c => UNIT,
+        /// The slots in the memory of the other controls.
+        memory: usize = Lshade::default().memory => COUNT,
+        /// The share that pbest comes from.
+        p: f64 = Lshade::default().p => SHARE,
+        /// Archived points per member.
+        archive: f64 = 1.0 => RATE,
+        /// Learn from the share of coordinates really crossed, in place of the drawn CR.
+        measured_cr: bool = false,
+    }
+}
+
+impl Recipe for Custom {
+    type State = Composed;
+
+    fn build(&self, setup: &Setup) -> Result<(Parts, Composed)> {
+        let given = (self.population, self.min_population);
+        let sizes = Sizes::new(given, (100, self.population.unwrap_or(100)))?;
+        let memory = |flavour| Control::Memory(Memory::new(flavour, self.memory));
+        let control = match self.control {
+            ControlRule::Fixed => Control::Fixed { f: (self.f, self.f), cr: self.cr },
+            ControlRule::Jade => Control::Jade(Centres::new(self.c)),
+            ControlRule::Shade => memory(Flavour::Shade),
+            ControlRule::Lshade => memory(Flavour::Lshade),
+            ControlRule::Jso => memory(Flavour::Jso),
+            ControlRule::Mide => Control::Piecewise(Piecewise::new(self.c, Mide::default().piece)),
+            ControlRule::Lsrtde => Control::SuccessRate(SuccessRate::new(self.memory)),
+        };
+        let (survival, elite) = match self.survival {
+            SurvivalRule::Greedy => (Survival::Greedy, (0.0, 0.0)),
+            SurvivalRule::Ties => (Survival::Ties, (0.0, 0.0)),
+            SurvivalRule::Hierarchical => {
+                (Dpde::default().survival(setup.dimension), Dpde::default().elite)
+            }
+        };
+        let parts = Parts {
+            pool: self.strategies.clone(),
+            selection: self.selection.clone(),
+            crossover: self.crossover,
+            measured_cr: self.measured_cr,
+            survival,
+            elite,
+            ..Parts::new(sizes, control, self.p, self.archive)
+        };
+        Ok((parts, Composed))
+    }
+}

@@ -1,0 +1,72 @@
+//! Mishra, Ali, Pooja and Islam (2025), PeerJ Computer Science, doi 10.7717/peerj-cs.2696.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Mutation, Recipe, Setup, Turn, Variant};
+use crate::search::{Birth, Parts, Search, Sizes};
+use crate::{Result, control::Control, kernels::Row, rng::Rng};
+
+settings! {
+    /// eMDE: rand/1 with a base vector that shrinks. It favours the origin, and stalls far from an
+    /// optimum that lies elsewhere.
+    Emde {
+        /// The number of members.
+        population: usize = 100 => SIZE,
+        /// The scale factor F.
+        f: f64 = 0.5 => SCALE,
+        /// The crossover rate CR.
+        cr: f64 = 0.8 => UNIT,
+        /// A point to pull towards, in place of the origin.
+        anchor: Option<Vec<f64>> = None,
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct State {
+    anchor: Vec<f64>,
+    row: Option<Row>,
+    /// 1 - s
+    pull: f64,
+}
+
+impl Recipe for Emde {
+    type State = State;
+
+    fn build(&self, setup: &Setup) -> Result<(Parts, State)> {
+        let space = setup.space;
+        let mut anchor = match &self.anchor {
+            Some(point) => space.encode(&space.accept(point).map_err(|e| e.about("anchor"))?),
+            None => vec![0.0; space.dimension()],
+        };
+        space.unordered.iter().for_each(|&j| anchor[j] = -1.0);
+        let control = Control::Fixed { f: (self.f, self.f), cr: self.cr };
+        let parts = Parts::new(Sizes::fixed(self.population), control, 0.0, 0.0);
+        Ok((
+            Parts { pool: vec![Mutation::Rand1.plain()], ..parts },
+            State { anchor, row: None, pull: 0.0 },
+        ))
+    }
+}
+
+impl Variant for State {
+    /// s r1 + F(r2 - r3), as r1 + (1 - s)(anchor - r1) + F(r2 - r3).
+    fn breed(&self, search: &Search, turn: Turn, rng: &mut Rng, out: &mut [f64]) -> Birth {
+        let birth = search.conceive(turn.slot, rng);
+        let mut donors = search.donors(&birth, search.top, rng);
+        (donors.plus[0], donors.f[0]) = (self.row.unwrap_or(donors.base), self.pull);
+        search.cross(birth, &donors, rng, out)
+    }
+
+    fn prepare(&mut self, search: &mut Search) {
+        self.row.get_or_insert_with(|| search.rows.insert(&self.anchor));
+        self.pull = 1.0 - libm::pow(std::f64::consts::LOG10_E, search.t);
+    }
+
+    fn strategies(&self, _: &Search) -> Vec<String> {
+        vec!["scaled-rand/1".into()]
+    }
+
+    fn held_rows(&self) -> Vec<Row> {
+        self.row.into_iter().collect()
+    }
+}

@@ -1,0 +1,53 @@
+//! Brest, Maučec and Bošković (2017).
+
+use serde::{Deserialize, Serialize};
+
+use super::{Recipe, Setup, Turn, Variant};
+use crate::control::{Control, Flavour, Memory};
+use crate::search::{Birth, Parts, Search, Sizes};
+use crate::{Result, rng::Rng};
+
+settings! {
+    /// jSO: L-SHADE with schedules for F, CR, p and the pull towards pbest.
+    Jso {
+        /// The first size; 25 ln(D) sqrt(D) by default.
+        population: Option<usize> = None => SIZE,
+        /// The last size; 4 by default.
+        min_population: Option<usize> = None => SIZE,
+        /// H, the slots in the memory. The last one is fixed.
+        memory: usize = 5 => COUNT,
+        /// The share that pbest comes from, at the start and at the end.
+        p: (f64, f64) = (0.25, 0.125) => SHARE,
+        /// Archived points per member.
+        archive: f64 = 1.0 => RATE,
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct State;
+
+impl Recipe for Jso {
+    type State = State;
+
+    fn build(&self, setup: &Setup) -> Result<(Parts, State)> {
+        // The formula gives 0 for one variable.
+        let d = setup.dimension.max(2) as f64;
+        let first = (25.0 * libm::log(d) * d.sqrt()).round() as usize;
+        let sizes = Sizes::new((self.population, self.min_population), (first, 4))?;
+        let control = Control::Memory(Memory::new(Flavour::Jso, self.memory));
+        Ok((Parts { p: self.p, ..Parts::new(sizes, control, self.p.0, self.archive) }, State))
+    }
+}
+
+impl Variant for State {
+    fn breed(&self, search: &Search, turn: Turn, rng: &mut Rng, out: &mut [f64]) -> Birth {
+        let birth = search.conceive(turn.slot, rng);
+        let mut donors = search.donors(&birth, search.top, rng);
+        donors.f[0] *= match search.t {
+            ..0.2 => 0.7,
+            0.2..0.4 => 0.8,
+            _ => 1.2,
+        };
+        search.cross(birth, &donors, rng, out)
+    }
+}

@@ -1,0 +1,51 @@
+//! Adaptive differential evolution with an ask/tell interface: the optimizer proposes points, and
+//! you evaluate them, wherever and in whatever order you like.
+//!
+//! ```
+//! use differo::{Optimizer, Options, Space, algorithms::Dpde};
+//!
+//! let space = Space::from_bounds(&[(-5.0, 5.0); 4])?;
+//! let options = Options { algorithm: Dpde::default().into(), seed: 1, ..Options::new(20_000) };
+//! let mut optimizer = Optimizer::new(space, options)?;
+//! while !optimizer.done() {
+//!     let batch = optimizer.ask()?;
+//!     let values: Vec<f64> = batch.points().map(|x| x.iter().map(|v| v * v).sum()).collect();
+//!     optimizer.tell(&batch.ids, &values)?;
+//! }
+//! assert!(optimizer.best().unwrap().value < 1e-8);
+//!
+//! // The Python package reads and writes the same bytes.
+//! let copy = Optimizer::from_bytes(&optimizer.to_bytes())?;
+//! assert_eq!(copy.best(), optimizer.best());
+//! # Ok::<(), differo::Error>(())
+//! ```
+//!
+//! A refused call changes nothing. The same seed and calls give the same bits, on any number of
+//! threads and with or without SIMD.
+
+#[macro_use]
+mod error;
+#[macro_use]
+mod settings;
+
+pub mod algorithms;
+mod archive;
+mod constraints;
+mod control;
+mod fitness;
+mod kernels;
+mod model;
+mod optimizer;
+mod population;
+mod rng;
+mod search;
+pub mod selectors;
+mod snapshot;
+mod space;
+mod strategy;
+mod survival;
+mod threads;
+
+pub use error::{Error, Result};
+pub use optimizer::{Batch, Best, Evaluations, Optimizer, Options, Request, Stop};
+pub use space::{Choice, Domain, Space, Variable};

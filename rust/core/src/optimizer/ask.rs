@@ -1,0 +1,268 @@
+//! Handing out trials, and taking them back.
+
+use rayon::prelude::*;
+
+use super::ledger::Place;
+use super::options::check_size;
+use super::{Optimizer, Stop};
+use crate::algorithms::Turn;
+use crate::search::{Birth, Trial};
+use crate::{Result, fitness::Fitness, population::Entry, rng::Rng, threads};
+
+/// On one thread, this many coordinates are bred and then stored, while they are still in cache.
+const BLOCK: usize = 2048;
+
+/// Trials to evaluate.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Batch {
+    /// What `tell` knows them by.
+    pub ids: Vec<u64>,
+    /// Their points, row-major, in the user's units. A category is its index.
+    pub x: Vec<f64>,
+}
+
+impl Batch {
+    /// The points, in the order of `ids`.
+    pub fn points(&self) -> impl ExactSizeIterator<Item = &[f64]> {
+        self.x.chunks_exact(self.x.len().checked_div(self.ids.len()).unwrap_or(1))
+    }
+}
+
+/// Which trials a call wants.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Request {
+    /// Those of [`Optimizer::ask`].
+    Generation,
+    /// Those of [`Optimizer::ask_new`].
+    New(usize),
+    /// Those of [`Optimizer::pending`].
+    Pending,
+}
+
+impl Optimizer {
+    /// Every trial that the current generation still waits for: the pending ones, then new ones.
+    /// Asking again before telling gives the same batch.
+    pub fn ask(&mut self) -> Result<Batch> {
+        self.batch(Request::Generation)
+    }
+
+    /// `count` new trials, however many are pending. Fewer only when the run has no more to give.
+    pub fn ask_new(&mut self, count: usize) -> Result<Batch> {
+        self.batch(Request::New(count))
+    }
+
+    /// The trials asked and not yet told.
+    pub fn pending(&self) -> Batch {
+        let ids: Vec<u64> = self.ledger.pending().map(|trial| trial.id).collect();
+        let x = self.ledger.pending().flat_map(|trial| self.point(trial)).collect();
+        Batch { ids, x }
+    }
+
+    fn batch(&mut self, request: Request) -> Result<Batch> {
+        let count = self.count(request)?;
+        let mut batch =
+            Batch { ids: vec![0; count], x: vec![0.0; count * self.space().dimension()] };
+        self.fill(request, &mut batch.ids, &mut batch.x)?;
+        Ok(batch)
+    }
+
+    /// How many trials [`fill`](Self::fill) would write.
+    pub fn count(&self, request: Request) -> Result<usize> {
+        let pending = self.ledger.pending_count();
+        let (old, wanted) = match request {
+            Request::Generation => {
+                (pending, self.search.quorum().saturating_sub(pending + self.ledger.buffer.len()))
+            }
+            Request::New(count) => (0, count),
+            Request::Pending => (pending, 0),
+        };
+        let new = self.remaining().min(wanted as u64) as usize;
+        check_size("a pending batch", pending.saturating_add(new), self.space().dimension())?;
+        Ok(old + new)
+    }
+
+    /// Asks into buffers of your own, which must hold exactly [`count`](Self::count) trials.
+    pub fn fill(&mut self, request: Request, ids: &mut [u64], x: &mut [f64]) -> Result<()> {
+        let (count, dimension) = (self.count(request)?, self.space().dimension());
+        ensure!(
+            (ids.len(), x.len()) == (count, count * dimension),
+            "the buffers must hold {count} trials of {dimension} variables"
+        );
+        let old = if matches!(request, Request::New(_)) { 0 } else { self.ledger.pending_count() };
+        if old > 0 {
+            let pending = self.pending();
+            ids[..old].copy_from_slice(&pending.ids);
+            x[..old * dimension].copy_from_slice(&pending.x);
+        }
+        ids[old..].iter_mut().zip(self.ledger.next_id..).for_each(|(slot, id)| *slot = id);
+        self.create(&mut x[old * dimension..]);
+        Ok(())
+    }
+
+    /// Asks again for trials that a journal recorded, and takes the journal's points where this
+    /// version would breed others. For the Python package's study store.
+    #[doc(hidden)]
+    pub fn replay(&mut self, first_id: u64, points: &[f64]) -> Result<()> {
+        let next = self.ledger.next_id;
+        ensure!(
+            first_id == next,
+            "the journal goes on at trial {first_id}, but the run is at {next}"
+        );
+        let dimension = self.space().dimension();
+        let recorded = self.accept(points, "recorded point")?;
+        let mut bred = vec![0.0; points.len()];
+        self.create(&mut bred);
+        let mut changed = Vec::new();
+        for ((id, recorded), bred) in (next..).zip(recorded).zip(bred.chunks_exact(dimension)) {
+            if recorded != bred {
+                changed.push((id, recorded));
+            }
+        }
+        if changed.is_empty() {
+            return Ok(());
+        }
+        let fresh: Vec<_> =
+            self.ledger.pending().filter(|t| t.id >= next).map(|t| t.entry.row).collect();
+        let search = &mut self.search;
+        for (id, point) in changed {
+            let row = fresh[(id - next) as usize];
+            self.seen.iter_mut().for_each(|seen| seen.remove(&search.space, &search.rows[row]));
+            search.rows[row].copy_from_slice(&search.space.encode(&point));
+            self.ledger.exact.insert(id, point);
+        }
+        if let Some(seen) = &mut self.seen {
+            fresh.iter().for_each(|&row| _ = seen.insert(&search.space, &search.rows[row]));
+        }
+        Ok(())
+    }
+
+    /// Gives pending trials up, which frees their budget and their targets. A cancelled trial that
+    /// is told after all counts as an added point.
+    pub fn cancel(&mut self, ids: &[u64]) -> Result<()> {
+        let places = self.ledger.locate(ids)?;
+        if let Some(index) = places.iter().position(|place| matches!(place, Place::Cancelled)) {
+            return Err(invalid!("trial id {} was already cancelled", ids[index]));
+        }
+        for place in places {
+            let Place::Pending(index) = place else { continue };
+            let trial = self.ledger.take(index);
+            self.ledger.cancelled.insert(trial.id, self.point(&trial));
+            self.ledger.exact.remove(&trial.id);
+            self.ledger.freed.extend(trial.birth.map(|birth| birth.seat));
+            let search = &mut self.search;
+            self.seen
+                .iter_mut()
+                .for_each(|seen| seen.remove(&search.space, &search.rows[trial.entry.row]));
+            search.rows.release(trial.entry.row);
+        }
+        self.ledger.tidy();
+        Ok(())
+    }
+
+    /// How many more trials may be asked.
+    pub fn remaining(&self) -> u64 {
+        if matches!(self.stop_reason(), Some(Stop::Target | Stop::Patience | Stop::Caller(_))) {
+            return 0;
+        }
+        let open =
+            self.search.budget.saturating_sub(self.told + self.ledger.pending_count() as u64);
+        self.seen.as_ref().map_or(open, |seen| open.min(seen.unvisited()))
+    }
+
+    /// Makes as many new trials as `out` has room for.
+    fn create(&mut self, mut out: &mut [f64]) {
+        let dimension = self.space().dimension();
+        while !out.is_empty() && !self.starts.is_empty() {
+            let Some(point) = self.starts.pop_front() else { break };
+            let coordinates = self.space().encode(&point);
+            if self.seen.as_mut().is_none_or(|seen| seen.insert(&self.search.space, &coordinates)) {
+                let (head, rest) = out.split_at_mut(dimension);
+                head.copy_from_slice(&point);
+                out = rest;
+                self.ledger.exact.insert(self.ledger.next_id, point);
+                let trial = self.open_trial();
+                self.search.rows[trial.entry.row].copy_from_slice(&coordinates);
+                self.ledger.push(trial);
+            }
+        }
+        let pool = threads::pool(self.options.threads, out.len());
+        let block = if pool.is_some() { out.len() } else { BLOCK.next_multiple_of(dimension) };
+        let mut jobs = Vec::with_capacity(block.min(out.len()) / dimension);
+        for out in out.chunks_mut(block) {
+            jobs.clear();
+            for _ in 0..out.len() / dimension {
+                jobs.push((self.open_trial(), self.next_turn()));
+            }
+            match &pool {
+                Some(pool) => pool.install(|| self.breed(&mut jobs, out, true)),
+                None => self.breed(&mut jobs, out, false),
+            }
+            self.search.space.decode(out);
+            jobs.iter().for_each(|(trial, _)| self.ledger.push(*trial));
+        }
+    }
+
+    #[inline]
+    fn open_trial(&mut self) -> Trial {
+        let (id, row) = (self.ledger.next_id, self.search.rows.claim());
+        self.ledger.next_id += 1;
+        Trial {
+            id,
+            entry: Entry { row, fitness: Fitness::FAILED },
+            birth: None,
+            gain: Default::default(),
+        }
+    }
+
+    /// Targets are taken in turn, after any that cancelling has freed.
+    #[inline]
+    fn next_turn(&mut self) -> Option<Turn> {
+        if !self.search.can_breed() {
+            return None;
+        }
+        let (ledger, population) = (&mut self.ledger, &self.search.population);
+        let freed = std::iter::from_fn(|| ledger.freed.pop_front())
+            .find_map(|seat| population.find(seat, 0));
+        let slot = freed.unwrap_or_else(|| {
+            let slot = if ledger.cursor < population.len() { ledger.cursor } else { 0 };
+            ledger.cursor = slot + 1;
+            slot
+        });
+        ledger.bred += 1;
+        Some(Turn { slot, nth: ledger.bred - 1 })
+    }
+
+    fn breed(&mut self, jobs: &mut [(Trial, Option<Turn>)], out: &mut [f64], parallel: bool) {
+        let (search, variant, seed) = (&self.search, self.state.get(), self.options.seed);
+        let dimension = search.space.dimension();
+        let birth = |id: u64, turn: Option<Turn>, out: &mut [f64]| -> Option<Birth> {
+            let mut rng = Rng::keyed(seed, id);
+            if turn.is_none() {
+                search.sample(&mut rng, out);
+            }
+            Some(variant.breed(search, turn?, &mut rng, out))
+        };
+        let run = |((trial, turn), out): (&mut (Trial, Option<Turn>), &mut [f64])| {
+            trial.birth = birth(trial.id, *turn, out);
+        };
+        if parallel {
+            jobs.par_iter_mut().zip(out.par_chunks_exact_mut(dimension)).for_each(run);
+        } else {
+            jobs.iter_mut().zip(out.chunks_exact_mut(dimension)).for_each(run);
+        }
+
+        if let Some(seen) = &mut self.seen {
+            for ((trial, _), point) in jobs.iter().zip(out.chunks_exact_mut(dimension)) {
+                seen.claim(&search.space, point, &mut Rng::keyed(!seed, trial.id));
+            }
+        }
+        let (rows, table) = (jobs.iter().map(|(trial, _)| trial.entry.row), &mut self.search.rows);
+        if parallel {
+            table.fill_in_parallel(rows, out);
+        } else {
+            rows.zip(out.chunks_exact(dimension))
+                .for_each(|(row, point)| table[row].copy_from_slice(point));
+        }
+    }
+}

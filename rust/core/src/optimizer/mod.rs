@@ -1,0 +1,232 @@
+//! Ask and tell: ids, pending trials, the budget, the best so far and the reasons to stop.
+//!
+//! One mechanism serves lock-step and asynchronous callers. Each trial has an id and a target, and
+//! a random stream keyed by the seed and the id. Results are buffered. While the buffer holds as
+//! many as the population has members, a generation closes on the lowest ids. Breeding reads only
+//! the state as of the last close, so a lock-step loop is the published algorithm exactly.
+
+mod ask;
+mod evaluations;
+mod history;
+mod ledger;
+mod options;
+mod seen;
+mod tell;
+
+use std::collections::VecDeque;
+
+use serde::{Deserialize, Serialize};
+
+use crate::algorithms::{Setup, State};
+use crate::search::{Search, Trial};
+use crate::{Result, Space};
+pub use ask::{Batch, Request};
+pub use evaluations::Evaluations;
+pub use options::{Options, Stop};
+use {history::History, ledger::Ledger, seen::Seen};
+
+/// The best feasible point that was evaluated, or else the least violating one.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Best {
+    /// In the user's units.
+    pub x: Vec<f64>,
+    /// As it was told.
+    pub value: f64,
+    /// The sum of the amounts by which it breaks constraints: 0 if it is feasible.
+    pub violation: f64,
+    /// Its trial, or `None` for an added point.
+    pub id: Option<u64>,
+}
+
+/// One run of one algorithm. The crate's front page shows the loop.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Optimizer {
+    options: Options,
+    search: Search,
+    state: State,
+    ledger: Ledger,
+    /// The points of `x0` that have not been asked.
+    starts: VecDeque<Vec<f64>>,
+    seen: Option<Seen>,
+    history: History,
+    best: Option<Best>,
+    told: u64,
+    failures: u64,
+    /// The evaluation that found the best, once that is known.
+    improved_at: Option<u64>,
+    stopped: Option<Stop>,
+}
+
+impl Optimizer {
+    /// Refuses options that are out of range, or that don't fit the space.
+    pub fn new(space: Space, options: Options) -> Result<Self> {
+        options.check()?;
+        let floor = options.batch_size.unwrap_or(1);
+        let (parts, state) = options.algorithm.build(&Setup::new(&space, options.budget, floor))?;
+        options::check_size("a population", parts.sizes.first.max(floor), space.dimension())?;
+        let start = |point: &Vec<f64>| space.accept(point).map_err(|error| error.about("x0"));
+        let starts = options.x0.iter().map(start).collect::<Result<_>>()?;
+        let discrete = space.size().is_some() && space.axes.iter().any(|axis| axis.is_stepped());
+        let seen = options.unique.unwrap_or(discrete).then(|| Seen::new(&space));
+        let search =
+            Search::new(space, parts, options.budget, floor, options.tolerance(), options.seed);
+        Ok(Self {
+            history: History::new(state.get().strategies(&search)),
+            options,
+            search,
+            state,
+            ledger: Ledger::default(),
+            starts,
+            seen,
+            best: None,
+            told: 0,
+            failures: 0,
+            improved_at: Some(0),
+            stopped: None,
+        })
+    }
+
+    /// Adds to the budget. A run that its budget, its patience or the caller ended goes on from
+    /// what it has learnt; a population that has collapsed restarts around its best member.
+    pub fn extend(&mut self, evaluations: u64) -> Result<()> {
+        let room = options::MAX_BUDGET - self.search.budget;
+        ensure!(
+            (1..=room).contains(&evaluations),
+            "evaluations must be from 1 to {room}, got {evaluations}"
+        );
+        self.search.extend(evaluations);
+        if self.stopped.take() == Some(Stop::Patience) {
+            self.improved_at = Some(self.search.used);
+        }
+        self.renew();
+        Ok(())
+    }
+
+    /// Ends the run, unless it has ended already. Pending trials may still be told.
+    pub fn stop(&mut self, reason: &str) {
+        if !self.done() {
+            self.stopped = Some(Stop::Caller(reason.into()));
+        }
+    }
+
+    /// Why the run has ended, or `None` while it goes on.
+    pub fn stop_reason(&self) -> Option<Stop> {
+        let sign = self.options.sign();
+        let reached = |(best, target): (&Best, f64)| {
+            best.violation == 0.0 && sign * best.value <= sign * target
+        };
+        let exhausted = self.seen.as_ref().is_some_and(|seen| seen.unvisited() == 0);
+        if self.best.as_ref().zip(self.options.target).is_some_and(reached) {
+            Some(Stop::Target)
+        } else if self.stopped.is_some() {
+            self.stopped.clone()
+        } else if exhausted && self.ledger.pending_count() == 0 {
+            Some(Stop::Exhausted)
+        } else {
+            (self.told >= self.search.budget).then_some(Stop::Budget)
+        }
+    }
+
+    /// Whether the run has ended.
+    pub fn done(&self) -> bool {
+        self.stop_reason().is_some()
+    }
+
+    /// `None` until an evaluation has succeeded.
+    pub fn best(&self) -> Option<&Best> {
+        self.best.as_ref()
+    }
+
+    /// The trials told, failed ones included.
+    pub fn evaluations(&self) -> u64 {
+        self.told
+    }
+
+    /// The trials that failed.
+    pub fn failures(&self) -> u64 {
+        self.failures
+    }
+
+    /// The generations closed, the first population included.
+    pub fn generations(&self) -> u64 {
+        self.history.generations
+    }
+
+    /// The budget, with its extensions.
+    pub fn budget(&self) -> u64 {
+        self.search.budget
+    }
+
+    /// The options that the run started with.
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
+    /// The variables.
+    pub fn space(&self) -> &Space {
+        &self.search.space
+    }
+
+    /// The members' points, row-major, and their values. A failed member's value is NaN.
+    pub fn population(&self) -> (Vec<f64>, Vec<f64>) {
+        let entries = || self.search.population.members.iter().map(|member| member.entry);
+        let mut x: Vec<f64> =
+            entries().flat_map(|entry| &self.search.rows[entry.row]).copied().collect();
+        self.space().decode(&mut x);
+        let sign = self.options.sign();
+        let values =
+            entries().map(|e| if e.fitness.failed() { f64::NAN } else { sign * e.fitness.value });
+        (x, values.collect())
+    }
+
+    /// Named columns, with a row for each generation; past 1,024 rows, for every second, fourth, ...
+    pub fn history(&self) -> Vec<(String, Vec<f64>)> {
+        self.history.columns()
+    }
+
+    /// A trial's point, in the user's units.
+    fn point(&self, trial: &Trial) -> Vec<f64> {
+        self.ledger.exact.get(&trial.id).cloned().unwrap_or_else(|| {
+            let mut point = self.search.rows[trial.entry.row].to_vec();
+            self.space().decode(&mut point);
+            point
+        })
+    }
+
+    /// Checks row-major points of the user's.
+    fn accept(&self, points: &[f64], what: &str) -> Result<Vec<Vec<f64>>> {
+        let check = |(index, point)| {
+            self.space().accept(point).map_err(|e| e.about(format!("{what} {index}")))
+        };
+        points.chunks(self.space().dimension()).enumerate().map(check).collect()
+    }
+
+    /// Whether a state that was read from bytes fits together.
+    pub(crate) fn is_consistent(&self) -> bool {
+        let (search, dimension) = (&self.search, self.space().dimension());
+        let mut held = search.held_rows();
+        held.extend(self.state.get().held_rows());
+        held.extend(self.ledger.pending().chain(&self.ledger.buffer).map(|trial| trial.entry.row));
+        let points = self
+            .starts
+            .iter()
+            .chain(self.ledger.exact.values())
+            .chain(self.ledger.cancelled.values());
+        self.options.check().is_ok()
+            && search.parts.check().is_ok()
+            && options::check_size("", search.parts.sizes.first.max(search.floor), dimension)
+                .is_ok()
+            && search.rows.is_shared_out(dimension, held)
+            && search
+                .population
+                .ranked
+                .iter()
+                .all(|&slot| (slot as usize) < search.population.len())
+            && self.ledger.pending().count() == self.ledger.pending_count()
+            && points
+                .chain(self.best.as_ref().map(|best| &best.x))
+                .all(|point| point.len() == dimension)
+            && search.used.checked_add(self.ledger.buffer.len() as u64) == Some(self.told)
+    }
+}

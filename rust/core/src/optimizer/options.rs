@@ -1,0 +1,131 @@
+//! What a run is told at its start, and why it ends.
+
+use serde::{Deserialize, Serialize};
+
+use crate::Result;
+use crate::algorithms::{Algorithm, Auto};
+
+pub(super) const MAX_BUDGET: u64 = 1 << 62;
+const MAX_POINTS: usize = 10_000_000;
+const MAX_COORDINATES: usize = 250_000_000;
+
+/// Refuses a population or a set of pending trials that is past the limits.
+pub(super) fn check_size(what: &str, points: usize, dimension: usize) -> Result<()> {
+    ensure!(
+        points <= MAX_POINTS && points.saturating_mul(dimension) <= MAX_COORDINATES,
+        "{what} of {points} points with {dimension} variables is past the limit of {MAX_POINTS} \
+         points and {MAX_COORDINATES} coordinates"
+    );
+    Ok(())
+}
+
+/// Everything about a run but its space. Start from [`Options::new`].
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Options {
+    /// The evaluations to spend.
+    pub budget: u64,
+    /// The algorithm and its settings.
+    pub algorithm: Algorithm,
+    /// Decides every random draw.
+    pub seed: u64,
+    /// Points to ask first.
+    pub x0: Vec<Vec<f64>>,
+    /// Look for the highest value, not the lowest.
+    pub maximize: bool,
+    /// Stop at a feasible value this good.
+    pub target: Option<f64>,
+    /// Stop when a generation closes after this many evaluations without improvement.
+    pub patience: Option<u64>,
+    /// How many trials the caller evaluates at once. No population is smaller.
+    pub batch_size: Option<usize>,
+    /// Never ask a point twice. By default, on where every variable is discrete.
+    pub unique: Option<bool>,
+    /// The threads that breed a large batch. By default, one for each core.
+    pub threads: Option<usize>,
+    /// An equality holds where its absolute value is at most this. 1e-4 by default.
+    pub equality_tolerance: Option<f64>,
+}
+
+impl Options {
+    /// The defaults: `auto`, seed 0, minimise.
+    pub fn new(budget: u64) -> Self {
+        Self {
+            budget,
+            algorithm: Auto::default().into(),
+            seed: 0,
+            x0: Vec::new(),
+            maximize: false,
+            target: None,
+            patience: None,
+            batch_size: None,
+            unique: None,
+            threads: None,
+            equality_tolerance: None,
+        }
+    }
+
+    pub(super) fn tolerance(&self) -> f64 {
+        self.equality_tolerance.unwrap_or(1e-4)
+    }
+
+    pub(super) fn check(&self) -> Result<()> {
+        let (budget, tolerance) = (self.budget, self.tolerance());
+        ensure!((1..=MAX_BUDGET).contains(&budget), "budget must be from 1 to 2^62, got {budget}");
+        ensure!(!self.target.is_some_and(f64::is_nan), "target must be a number, got NaN");
+        ensure!(self.patience != Some(0), "patience must be at least 1, got 0");
+        ensure!(self.batch_size != Some(0), "batch_size must be at least 1, got 0");
+        let threads = self.threads.unwrap_or(1);
+        ensure!((1..=1024).contains(&threads), "threads must be from 1 to 1024, got {threads}");
+        ensure!(
+            tolerance >= 0.0 && tolerance.is_finite(),
+            "equality_tolerance must be finite and at least 0, got {tolerance}"
+        );
+        Ok(())
+    }
+
+    /// Turns the user's values into ones to minimise, and back.
+    pub(super) fn sign(&self) -> f64 {
+        if self.maximize { -1.0 } else { 1.0 }
+    }
+}
+
+/// Why a run ended.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Stop {
+    /// The whole budget was told.
+    Budget,
+    /// A feasible value reached the target.
+    Target,
+    /// Patience ran out.
+    Patience,
+    /// Every point of a finite space was told.
+    Exhausted,
+    /// The caller stopped it, for this reason.
+    Caller(String),
+}
+
+impl Stop {
+    /// One word for it, or the caller's reason.
+    pub fn reason(&self) -> &str {
+        match self {
+            Self::Budget => "budget",
+            Self::Target => "target",
+            Self::Patience => "patience",
+            Self::Exhausted => "exhausted",
+            Self::Caller(reason) => reason,
+        }
+    }
+}
+
+impl std::fmt::Display for Stop {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Budget => f.write_str("the budget is spent"),
+            Self::Target => f.write_str("the target was reached"),
+            Self::Patience => f.write_str("patience ran out with no improvement"),
+            Self::Exhausted => f.write_str("the space is exhausted: every point was evaluated"),
+            Self::Caller(reason) => write!(f, "stopped: {reason}"),
+        }
+    }
+}

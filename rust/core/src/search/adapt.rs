@@ -1,0 +1,58 @@
+//! What control and the selector learn from a generation.
+
+use super::{Search, Trial};
+use crate::{control::Success, fitness::Gain, selectors::Pull};
+
+impl Search {
+    /// Only strict improvements count, whatever the survival rule did.
+    pub fn adapt(&mut self, trials: &[Trial]) {
+        self.teach_control(trials.iter());
+        if self.parts.pool.len() > 1 {
+            self.teach_selector(trials);
+        }
+    }
+
+    pub fn teach_control<'a>(&mut self, trials: impl Iterator<Item = &'a Trial>) {
+        // Gains in value and in violation have different units, so each has its own largest.
+        let (mut bred, mut largest) = (0, [0.0_f64; 2]);
+        let mut gains = Vec::with_capacity(self.population.len());
+        for trial in trials {
+            let Some(birth) = &trial.birth else { continue };
+            bred += 1;
+            let (kind, weight) = match trial.gain {
+                Gain::Value(gain) => (0, gain),
+                Gain::Violation(gain) => (1, gain),
+                Gain::None | Gain::Unmeasured => continue,
+            };
+            largest[kind] = largest[kind].max(weight);
+            gains.push((kind, Success { f: birth.f, cr: birth.cr, weight }));
+        }
+        let scaled =
+            |(kind, s): (usize, Success)| Success { weight: s.weight / largest[kind], ..s };
+        let successes: Vec<Success> = gains.into_iter().map(scaled).collect();
+        if bred > 0 {
+            self.parts.control.update(&successes, bred, self.generation);
+        }
+    }
+
+    /// AdapSS, equation 11. Its ratio only makes sense for positive values, and is 1 for others.
+    fn teach_selector(&mut self, trials: &[Trial]) {
+        let values = self.population.members.iter().map(|member| member.entry.fitness.value);
+        let best = values.fold(f64::INFINITY, f64::min);
+        let pull = |trial: &Trial| {
+            let (birth, value) = (trial.birth?, trial.entry.fitness.value);
+            let credit = match trial.gain {
+                Gain::Value(gain) if best > 0.0 && value > 0.0 => {
+                    (best / value * gain).max(f64::from_bits(1))
+                }
+                Gain::Value(gain) | Gain::Violation(gain) => gain,
+                Gain::None | Gain::Unmeasured => 0.0,
+            };
+            let who = (birth.seat - self.population.first_seat) as usize;
+            Some(Pull { arm: birth.strategy as usize, who, credit })
+        };
+        let mut pulls = Vec::with_capacity(trials.len());
+        pulls.extend(trials.iter().filter_map(pull));
+        self.selector.update(&pulls, &mut self.rng);
+    }
+}
