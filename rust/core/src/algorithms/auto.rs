@@ -10,6 +10,8 @@ settings! {
         population: Option<usize> = None => SIZE,
         /// The last size.
         min_population: Option<usize> = None => SIZE,
+        /// Whether a model screens the trials.
+        model: Option<bool> = None,
     }
 }
 
@@ -17,7 +19,7 @@ impl Recipe for Auto {
     type State = dpde::State;
 
     fn build(&self, setup: &Setup) -> Result<(Parts, Self::State)> {
-        let Self { population, min_population } = *self;
+        let Self { population, min_population, .. } = *self;
         Dpde { population, min_population, ..Dpde::default() }.build(setup)
     }
 }

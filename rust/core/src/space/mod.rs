@@ -9,8 +9,6 @@ use crate::{Error, Result, rng::Rng};
 pub(crate) use axis::Axis;
 pub use domain::{Choice, Domain, Variable};
 
-const MAX_VARIABLES: usize = 100_000;
-
 /// The variables of a problem, checked.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(try_from = "Vec<Variable>", into = "Vec<Variable>")]
@@ -36,11 +34,14 @@ fn label(variables: &[Variable], index: usize) -> String {
 }
 
 impl Space {
-    /// From 1 to 100,000 variables.
+    /// The most variables that a space may have.
+    pub const MAX_VARIABLES: usize = 100_000;
+
+    /// Refuses a wrong variable by name.
     pub fn new(variables: Vec<Variable>) -> Result<Self> {
-        let count = variables.len();
+        let (count, limit) = (variables.len(), Self::MAX_VARIABLES);
         ensure!(count > 0, "the space is empty: give bounds for at least one variable");
-        ensure!(count <= MAX_VARIABLES, "the limit is {MAX_VARIABLES} variables, got {count}");
+        ensure!(count <= limit, "the limit is {limit} variables, got {count}");
         for (index, variable) in variables.iter().enumerate() {
             variable.domain.check().map_err(|error| error.about(label(&variables, index)))?;
         }
