@@ -20,7 +20,7 @@ import differo
 from differo import algorithms, problems
 
 HIGH = 5.12
-SIZES = [(10, 100, 200_000), (30, 100, 150_000), (100, 400, 80_000), (1000, 1000, 30_000)]
+SIZES = [(10, 100, 200_000), (30, 100, 150_000), (100, 400, 80_000), (1000, 1000, 60_000)]
 """D, N and the budget."""
 
 

@@ -77,37 +77,36 @@ impl Rng {
         index
     }
 
-    /// A point of (0, 1) x (-1, 1), from one word.
+    /// In (-1, 1), symmetric about 0.
     #[inline(always)]
-    fn pair(&mut self) -> (f64, f64) {
-        let word = self.word();
-        let unit = 1.0 / 4_294_967_296.0;
-        ((f64::from(word as u32) + 0.5) * unit, (f64::from((word >> 32) as i32) + 0.5) * 2.0 * unit)
+    fn signed(&mut self) -> f64 {
+        ((self.word() as i64 >> 12) as f64 + 0.5) * (2.0 * f64::EPSILON)
     }
 
-    /// The slope of a uniform point of the half disc is Cauchy distributed.
-    #[inline]
+    /// tan(2a) for a uniform in (-pi/4, pi/4), from a Padé form of tan(a) that is good to 1e-8.
+    /// Rejection methods cost more, because their branches cannot be predicted.
+    #[inline(always)]
     pub fn cauchy(&mut self) -> f64 {
-        loop {
-            let (u, v) = self.pair();
-            if u * u + v * v <= 1.0 {
-                return v / u;
-            }
-        }
+        let a = std::f64::consts::FRAC_PI_4 * self.signed();
+        let s = a * a;
+        let (p, q) = (a * (945.0 + s * (s - 105.0)), 945.0 + s * (15.0 * s - 420.0));
+        2.0 * p * q / ((q - p) * (q + p))
     }
 
-    /// Ratio of uniforms, with Leva's (1992) quadratic bounds that spare nearly every logarithm.
-    #[inline]
+    /// The inverse distribution function, by Beasley and Springer's (1977) rational forms.
+    #[inline(always)]
     pub fn normal(&mut self) -> f64 {
-        loop {
-            let (u, v) = self.pair();
-            let v = 0.8578 * v;
-            let (x, y) = (u - 0.449_871, v.abs() + 0.386_595);
-            let q = x * x + y * (0.196 * y - 0.254_72 * x);
-            if q < 0.275_97 || (q <= 0.278_46 && v * v <= -4.0 * libm::log(u) * u * u) {
-                return v / u;
-            }
+        let q = 0.5 * self.signed();
+        if q.abs() > 0.42 {
+            let r = (-libm::log(0.5 - q.abs())).sqrt();
+            let above = ((2.321_212_768_58 * r + 4.850_141_271_35) * r - 2.297_964_791_34) * r;
+            let below = (1.637_067_818_97 * r + 3.543_889_247_62) * r + 1.0;
+            return ((above - 2.787_189_311_38) / below).copysign(q);
         }
+        let r = q * q;
+        let above = ((41.391_197_735_34 - 25.441_060_496_37 * r) * r - 18.615_000_625_29) * r;
+        let below = ((3.130_829_098_33 * r - 21.062_241_018_26) * r + 23.083_367_437_43) * r;
+        q * (above + 2.506_628_238_84) / ((below - 8.473_510_930_9) * r + 1.0)
     }
 }
 
@@ -117,6 +116,17 @@ mod tests {
 
     fn share_below(limit: f64, draw: fn(&mut Rng) -> f64) -> f64 {
         (0..200_000).filter(|&id| draw(&mut Rng::keyed(0, id)) < limit).count() as f64 / 200_000.0
+    }
+
+    #[test]
+    fn the_approximate_inverses_are_close_to_the_exact_ones() {
+        for id in 0..100_000 {
+            let rng = Rng::keyed(1, id);
+            let [u, normal, cauchy] =
+                [Rng::signed, Rng::normal, Rng::cauchy].map(|draw| draw(&mut rng.clone()));
+            assert!((libm::erf(normal / std::f64::consts::SQRT_2) - u).abs() < 1e-6);
+            assert!((cauchy.atan() / std::f64::consts::FRAC_PI_2 - u).abs() < 1e-7);
+        }
     }
 
     #[test]

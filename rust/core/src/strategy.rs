@@ -142,14 +142,19 @@ impl Others<'_> {
             let range = if k + 1 == K { size + self.archive.len() } else { size };
             drawn[k] = loop {
                 let index = rng.below(range);
-                if !drawn[..=k].contains(&index) {
+                if drawn.iter().all(|&other| other != index) {
                     break index;
                 }
             };
         }
-        drawn.map(|index| match index.checked_sub(size) {
-            Some(stored) => self.archive[stored],
-            None => self.population.row(index),
+        std::array::from_fn(|k| {
+            if k + 1 < K || self.archive.is_empty() {
+                return self.population.row(drawn[k]);
+            }
+            // Both are read, because which one it is cannot be predicted.
+            let member = self.population.row(drawn[k].min(size - 1));
+            let stored = self.archive[drawn[k].saturating_sub(size)];
+            std::hint::select_unpredictable(drawn[k] < size, member, stored)
         })
     }
 }

@@ -8,7 +8,7 @@ use super::Blend;
 use crate::rng::Rng;
 
 /// `None` if this CPU has no AVX2, or the point is shorter than one vector.
-#[inline]
+#[inline(always)]
 pub(super) fn cross(blend: &Blend, threshold: i64, bits: Rng, out: &mut [f64]) -> Option<usize> {
     let Blend { target, base, plus: [a, c], minus: [b, d], low, high, .. } = *blend;
     let same_length = [target, base, a, b, c, d, low, high].iter().all(|s| s.len() == out.len());

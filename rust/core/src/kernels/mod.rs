@@ -46,7 +46,7 @@ fn crossed(word: u64, j: usize, threshold: i64) -> bool {
 }
 
 /// Binomial crossover. Returns how many coordinates came from the mutant.
-#[inline]
+#[inline(always)]
 pub(crate) fn binomial(
     blend: &Blend,
     cr: f64,
@@ -62,7 +62,7 @@ pub(crate) fn binomial(
     count + usize::from(!crossed(bits.word(), forced, threshold))
 }
 
-#[inline]
+#[inline(always)]
 fn fastest(blend: &Blend, threshold: i64, bits: Rng, out: &mut [f64]) -> usize {
     #[cfg(target_arch = "x86_64")]
     if let Some(count) = avx2::cross(blend, threshold, bits, out) {
@@ -71,6 +71,7 @@ fn fastest(blend: &Blend, threshold: i64, bits: Rng, out: &mut [f64]) -> usize {
     portable(blend, threshold, bits, out)
 }
 
+#[inline(never)]
 fn portable(blend: &Blend, threshold: i64, mut bits: Rng, out: &mut [f64]) -> usize {
     let mut count = 0;
     for (block, slots) in out.chunks_mut(4).enumerate() {

@@ -56,6 +56,15 @@ impl Rows {
         row
     }
 
+    /// Grows the table for `count` claims on the current rayon pool, which shares the page faults.
+    pub fn reserve_in_parallel(&mut self, count: usize) {
+        let (first, missing) =
+            (self.data.len() / self.width, count.saturating_sub(self.free.len()));
+        self.data.par_extend(rayon::iter::repeat_n(0.0, missing * self.width));
+        // In the order in which `claim` would have made them.
+        self.free.splice(..0, (first..first + missing).rev().map(|index| Row(index as u32)));
+    }
+
     /// Copies each point into its own row, on the current rayon pool.
     pub fn fill_in_parallel(&mut self, rows: impl Iterator<Item = Row>, points: &[f64]) {
         let mut all: Vec<_> = self.data.chunks_exact_mut(self.width).map(Some).collect();

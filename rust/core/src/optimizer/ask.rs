@@ -187,6 +187,9 @@ impl Optimizer {
             }
         }
         let pool = threads::pool(self.options.threads, out.len());
+        if let Some(pool) = &pool {
+            pool.install(|| self.search.rows.reserve_in_parallel(out.len() / dimension));
+        }
         let block = if pool.is_some() { out.len() } else { BLOCK.next_multiple_of(dimension) };
         let mut jobs = Vec::with_capacity(block.min(out.len()) / dimension);
         for out in out.chunks_mut(block) {

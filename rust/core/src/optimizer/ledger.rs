@@ -48,14 +48,17 @@ impl Ledger {
         self.pending += 1;
     }
 
-    #[inline]
+    #[inline(always)]
     fn find(&self, id: u64) -> Result<Place> {
         let guess = self.asked.first().map_or(0, |(first, _)| id.wrapping_sub(first.id) as usize);
-        let index = match self.asked.get(guess) {
-            Some((trial, _)) if trial.id == id => Some(guess),
-            _ => self.asked.binary_search_by_key(&id, |(trial, _)| trial.id).ok(),
-        };
-        match index {
+        match self.asked.get(guess) {
+            Some((trial, true)) if trial.id == id => Ok(Place::Pending(guess)),
+            _ => self.search(id),
+        }
+    }
+
+    fn search(&self, id: u64) -> Result<Place> {
+        match self.asked.binary_search_by_key(&id, |(trial, _)| trial.id).ok() {
             Some(index) if self.asked[index].1 => Ok(Place::Pending(index)),
             _ if self.cancelled.contains_key(&id) => Ok(Place::Cancelled),
             _ if id < self.next_id => Err(invalid!("trial id {id} was already told")),
