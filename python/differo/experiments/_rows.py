@@ -1,0 +1,79 @@
+"""The CSV file of an experiment: one row per run, appended as each ends."""
+
+import csv
+import io
+import os
+from dataclasses import astuple, fields
+from pathlib import Path
+
+from differo.experiments._run import CHECKPOINTS, Run
+
+_COLUMNS = [field.name for field in fields(Run)]
+# A spreadsheet would run a cell that starts with one of these, unless a quote mark comes first.
+_ACTIVE = ("=", "+", "-", "@", "\t", "'")
+
+
+def load(path: str | os.PathLike[str]) -> list[Run]:
+    """The runs in a file that `compare` wrote. Of two rows for the same run, the later counts."""
+    return list({run.key: run for run in _read(Path(path))[0]}.values())
+
+
+def prepare(path: Path) -> list[Run]:
+    """Make the file ready for `append`, and give the runs that it holds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.touch()
+    runs, sound = _read(path)
+    if not sound:
+        draft = path.with_name(f"{path.name}.{os.getpid()}.tmp")
+        draft.write_text("".join([_line(_COLUMNS), *map(_row, runs)]), "utf-8", newline="")
+        draft.replace(path)
+    return runs
+
+
+def append(path: Path, run: Run) -> None:
+    with path.open("a", encoding="utf-8", newline="") as file:
+        file.write(_row(run))
+
+
+def _line(cells: list[object] | list[str]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow(cells)
+    return text.getvalue()
+
+
+def _row(run: Run) -> str:
+    algorithm, problem, *numbers, trace = astuple(run)
+    names = [f"'{name}" if name.startswith(_ACTIVE) else name for name in (algorithm, problem)]
+    return _line([*names, *numbers, " ".join(f"{error:.4g}" for error in trace)])
+
+
+def _parse(cells: list[str]) -> Run:
+    algorithm, problem, dimension, budget, seed, error, used, solved, seconds, errors = cells
+    trace = tuple(map(float, errors.split()))
+    if len(trace) != len(CHECKPOINTS):
+        raise ValueError(f"the trace needs {len(CHECKPOINTS)} errors, and has {len(trace)}")
+    return Run(
+        algorithm.removeprefix("'"), problem.removeprefix("'"), int(dimension), int(budget),
+        int(seed), float(error), int(used), int(solved) if solved else None, float(seconds), trace,
+    )  # fmt: skip
+
+
+def _read(path: Path) -> tuple[list[Run], bool]:
+    """The runs, and whether a row can be appended to the file as it is."""
+    data = path.read_bytes()
+    wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))
+    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    reader = csv.reader(io.StringIO(text, newline=""))
+    rows = [(reader.line_num, cells) for cells in reader if any(map(str.strip, cells))]
+    if not rows:
+        return [], False
+    if [cell.strip() for cell in rows[0][1]] != _COLUMNS:
+        raise ValueError(f"{path} is not an experiment: its header must be {','.join(_COLUMNS)}")
+    whole, runs = text.endswith(("\n", "\r")), []
+    for number, cells in rows[1:]:
+        try:
+            runs.append(_parse(cells))
+        except ValueError as error:
+            if whole or number != rows[-1][0]:  # a crash may have cut the last row short
+                raise ValueError(f"{path}, line {number}: {error}") from None
+    return runs, whole and not wide
