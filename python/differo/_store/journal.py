@@ -1,0 +1,104 @@
+"""The optimizer's state on disk: a snapshot, and the calls that lead on from it."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from differo._convert import about
+from differo._optimizer import Optimizer
+from differo._store.database import Database
+from differo._types import Floats
+
+# A snapshot is due after this many points were asked or told, and one more for each so many of
+# its bytes. That bounds both the replay on opening and the writing per trial.
+_POINTS_PER_SNAPSHOT = 500
+_BYTES_PER_POINT = 20_000
+_PAGE = 256
+
+
+def _apply(optimizer: Optimizer, call: str, arguments: dict[str, Any], blob: bytes | None) -> None:
+    points = np.frombuffer(blob or b"", dtype="<f8")
+    if "rows" in arguments:
+        points = points.reshape(arguments["rows"], -1)
+    match call:
+        case "ask":
+            optimizer._replay(arguments["first_id"], points)
+        case "tell":
+            optimizer.tell(arguments["ids"], *arguments["results"])
+        case "add":
+            optimizer.add(points, *arguments["results"])
+        case "cancel":
+            optimizer.cancel(arguments["ids"])
+        case "extend":
+            optimizer.extend(arguments["evaluations"])
+        case "options":
+            pass
+        case _:
+            raise ValueError(f"unknown call {call!r}")
+
+
+class Journal:
+    """Keeps `optimizer` in step with the file. Use it inside a transaction."""
+
+    optimizer: Optimizer
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self.seq: int | None = None
+        """The last entry that `optimizer` has taken, or None if it must be read afresh."""
+        self._backlog = self._snapshot_bytes = 0
+
+    def catch_up(self) -> None:
+        """Take what other processes have written."""
+        seq, self.seq = self.seq, None
+        newer = "SELECT seq, data FROM snapshot WHERE seq > ?"
+        with about(f"{self._database.path} cannot be read"):
+            for snapshot in self._database.run(newer, (-1 if seq is None else seq,)):
+                seq, data = snapshot
+                self.optimizer = Optimizer.from_bytes(data)
+                self._backlog, self._snapshot_bytes = 0, len(data)
+            if seq is None:
+                raise ValueError("its snapshot is missing")
+            self.seq = self._replay(seq)
+
+    def rebuild(self, fresh: Optimizer) -> None:
+        """Bring a new optimizer through the whole journal."""
+        self.optimizer, self.seq = fresh, None
+        with about(f"{self._database.path} cannot be read"):
+            self.seq = self._replay(0)
+
+    def _replay(self, seq: int) -> int:
+        query = "SELECT * FROM journal WHERE seq > ? ORDER BY seq LIMIT ?"
+        while entries := self._database.run(query, (seq, _PAGE)):
+            for number, call, text, blob in entries:
+                seq += 1
+                if number != seq:
+                    raise ValueError(f"journal entry {seq} is missing")
+                arguments = json.loads(text)
+                _apply(self.optimizer, call, arguments, blob)
+                self._count(arguments)
+        return seq
+
+    def _count(self, arguments: dict[str, Any]) -> None:
+        self._backlog += arguments.get("rows") or len(arguments.get("ids", ()))
+
+    def append(self, call: str, points: Floats | None = None, **arguments: Any) -> None:
+        """Note a call that `optimizer` has taken."""
+        assert self.seq is not None
+        blob = None
+        if points is not None:
+            arguments["rows"], blob = len(points), points.astype("<f8").tobytes()
+        self.seq += 1
+        entry = (self.seq, call, json.dumps(arguments, default=float), blob)
+        self._database.run("INSERT INTO journal VALUES (?, ?, ?, ?)", entry)
+        self._count(arguments)
+        if self._backlog >= _POINTS_PER_SNAPSHOT + self._snapshot_bytes // _BYTES_PER_POINT:
+            self.save()
+
+    def save(self) -> None:
+        data = self.optimizer.to_bytes()
+        if len(data) <= self._database.largest_blob:
+            self._database.run("DELETE FROM snapshot")
+            self._database.run("INSERT INTO snapshot VALUES (?, ?)", (self.seq, data))
+        self._backlog, self._snapshot_bytes = 0, len(data)

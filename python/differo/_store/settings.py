@@ -1,0 +1,75 @@
+"""What makes a study the same study, and which of its options may change."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from differo import _convert
+from differo._optimizer import Optimizer
+from differo._store.database import Database
+
+_OPTIONS = ("target", "patience", "batch_size", "unique", "threads", "equality_tolerance")
+
+
+def describe(
+    optimizer: Optimizer, options: Mapping[str, Any], identity: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The rows of the `settings` table."""
+    algorithm = optimizer.algorithm
+    # Only what the user chose, so that a later version may add settings and tune defaults.
+    defaults = vars(type(algorithm)())
+    chosen = {key: value for key, value in vars(algorithm).items() if value != defaults[key]}
+    names: Any = optimizer.names or [None] * len(optimizer.space)
+    settings = {
+        "space": [
+            {"name": name, "kind": type(variable).__name__.lower(), **vars(variable)}
+            for name, variable in zip(names, optimizer.space, strict=True)
+        ],
+        "algorithm": {"name": algorithm.name, **chosen},
+        "seed": optimizer.seed,
+        "maximize": optimizer.maximize,
+        "identity": dict(identity),
+        "budget": optimizer.budget,
+        "options": {k: _convert.plain(options[k]) for k in _OPTIONS if options.get(k) is not None},
+    }
+    return dict(json.loads(json.dumps(settings)))
+
+
+def read(database: Database) -> dict[str, Any]:
+    return {name: json.loads(text) for name, text in database.run("SELECT * FROM settings")}
+
+
+def write(database: Database, settings: Mapping[str, Any]) -> None:
+    for name, value in settings.items():
+        database.run("INSERT OR REPLACE INTO settings VALUES (?, ?)", (name, json.dumps(value)))
+
+
+def _fixed(settings: Mapping[str, Any]) -> dict[str, Any]:
+    variables = {
+        f"variable {index if v['name'] is None else v['name']!r}": {
+            key: value for key, value in v.items() if key != "name"
+        }
+        for index, v in enumerate(settings["space"])
+    }
+    return {
+        **variables,
+        "the order of the variables": [v["name"] for v in settings["space"]],
+        "the algorithm": settings["algorithm"],
+        "the seed": settings["seed"],
+        "the direction": "maximize" if settings["maximize"] else "minimize",
+        **settings["identity"],
+    }
+
+
+def difference(stored: Mapping[str, Any], given: Mapping[str, Any]) -> str | None:
+    """The first change that would make the recorded results meaningless."""
+    old, new = _fixed(stored), _fixed(given)
+    # What was added or removed says more than the change of order that comes with it.
+    for name in sorted(new | old, key=lambda name: name in old and name in new):
+        # As text, because the choices 1, 1.0 and True are equal in Python.
+        was, now = (json.dumps(side.get(name), sort_keys=True) for side in (old, new))
+        if was != now:
+            was, now = ("absent" if text == "null" else text for text in (was, now))
+            part = " in the space" if name.startswith("variable ") else ""
+            return f"{name}{part} was {was:.300} and is now {now:.300}"
+    return None

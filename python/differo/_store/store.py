@@ -1,0 +1,190 @@
+"""An optimizer whose every call is recorded, shared by any number of processes."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, Self
+
+from differo._batch import Batch, Trials, ids_of
+from differo._evaluation import Evaluation, columns
+from differo._optimizer import Optimizer
+from differo._space import Points, Space, SpaceLike
+from differo._store import settings, trials
+from differo._store.database import Database
+from differo._store.journal import Journal
+from differo._store.trials import Record
+
+_PAGE = 2000
+
+
+class Store:
+    """Creates or opens a study. Each call is a transaction; use it from one thread.
+
+    `options` are the optimizer's. `identity` holds further settings that must never change.
+    `exclusive` is for a run: it refuses a second one, but not those who ask, tell or read.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        space: SpaceLike,
+        *,
+        identity: Mapping[str, Any] | None = None,
+        exclusive: bool = False,
+        **options: Any,
+    ) -> None:
+        fresh = Optimizer(space, **options)
+        given = settings.describe(fresh, options, identity or {})
+        self._space = Space(fresh.space, fresh.names)
+        self._database = Database(path, exclusive)
+        self._journal = Journal(self._database)
+        self._inside = False
+        try:
+            # Looking first lets a study that is only read be on a read-only disk.
+            for write in (False, True):
+                with self._database.transaction(write):
+                    if self._open(fresh, given, options, write):
+                        break
+            if given["budget"] > self.optimizer.budget:
+                with self.transaction():
+                    if (more := given["budget"] - self.optimizer.budget) > 0:
+                        self.extend(more)
+        except BaseException:
+            self.close()
+            raise
+
+    def _open(
+        self, fresh: Optimizer, given: dict[str, Any], options: dict[str, Any], write: bool
+    ) -> bool:
+        """Whether that could be done: a new or changed study needs to `write`."""
+        stored = settings.read(self._database)
+        if stored and options.get("seed") is None:
+            given["seed"] = stored["seed"]
+        if stored and (change := settings.difference(stored, given)):
+            raise ValueError(
+                f"{self._database.path} belongs to a different problem: {change}. "
+                "Undo the change, or use a new file"
+            )
+        if stored and stored["options"] == given["options"]:
+            self._journal.catch_up()
+            return True
+        if write:
+            if stored:
+                first = {"seed": stored["seed"], "budget": stored["budget"]}
+                space = self._space
+                variables = dict(zip(space.keys, space.variables, strict=True))
+                fresh = Optimizer(variables if space.names else space.variables, **options | first)
+            settings.write(self._database, {"options": given["options"]} if stored else given)
+            self._journal.rebuild(fresh)
+            self._journal.append("options", **given["options"])
+            self._journal.save()
+        return write
+
+    @property
+    def optimizer(self) -> Optimizer:
+        """The state as of the last transaction, for reading only."""
+        if self._journal.seq is None:
+            with self.transaction(write=False):
+                pass
+        return self._journal.optimizer
+
+    @contextmanager
+    def transaction(self, write: bool = True) -> Iterator[None]:
+        """Catch up with other processes, then take all of the calls inside or none."""
+        if self._inside:
+            yield
+            return
+        try:
+            self._inside = True
+            with self._database.transaction(write):
+                self._journal.catch_up()
+                yield
+        except BaseException:
+            self._journal.seq = None
+            raise
+        finally:
+            self._inside = False
+
+    def ask(self, n: int | None = None) -> Batch:
+        with self.transaction():
+            old = len(self.optimizer.pending) if n is None else 0
+            batch = self.optimizer.ask(n)
+            if new := batch[old:]:
+                self._journal.append("ask", new.x, first_id=int(new.ids[0]))
+                trials.asked(self._database, new)
+            return batch
+
+    def tell(self, evaluations: Iterable[Evaluation], strict: bool = True) -> int:
+        """How many results were new. If `strict`, one that contradicts the record is refused."""
+        with self.transaction():
+            new: dict[int, Evaluation] = {}
+            for each in evaluations:
+                assert each.id is not None
+                if not 0 <= each.id < 2**63:
+                    raise ValueError(f"trial id {each.id} is unknown")
+                if each.id in new:
+                    if columns([each]) != columns([new[each.id]]):
+                        raise ValueError(f"trial id {each.id} has two different results")
+                elif not trials.is_told(self._database, each.id):
+                    new[each.id] = each
+                elif strict and (record := self.find(each.id)) and not record.holds(each):
+                    was = "a failure" if record.value is None else f"the value {record.value}"
+                    raise ValueError(f"trial id {each.id} was already told another result, {was}")
+            if new:
+                results = columns(list(new.values()))
+                self.optimizer.tell(list(new), *results)
+                self._journal.append("tell", ids=list(map(int, new)), results=results)
+                for each in new.values():
+                    trials.told(self._database, each)
+            return len(new)
+
+    def add(self, points: Points, evaluations: Sequence[Evaluation]) -> None:
+        x, results = self._space.points("x", points), columns(evaluations)
+        with self.transaction():
+            self.optimizer.add(x, *results)
+            if len(x):
+                self._journal.append("add", x, results=results)
+            for point, each in zip(x, evaluations, strict=True):
+                trials.added(self._database, self._space.params(point), each)
+
+    def cancel(self, ids: Trials, reasons: Sequence[str | None] | None = None) -> None:
+        listed = ids_of(ids).tolist()
+        with self.transaction():
+            self.optimizer.cancel(listed)
+            self._journal.append("cancel", ids=listed)
+            for id, reason in zip(listed, reasons or [None] * len(listed), strict=True):
+                trials.cancelled(self._database, id, reason)
+
+    def extend(self, evaluations: int) -> None:
+        with self.transaction():
+            self.optimizer.extend(evaluations)
+            self._journal.append("extend", evaluations=int(evaluations))
+
+    def find(self, id: int) -> Record | None:
+        if not 0 <= id < 2**63:
+            return None
+        return next(iter(self._select("id = ?", int(id)).values()), None)
+
+    def records(self, state: str | None = None) -> Iterator[Record]:
+        """In pages, so that a slow reader keeps no writer waiting."""
+        condition, last = "row > ? AND state = coalesce(?, state) ORDER BY row LIMIT ?", 0
+        while page := self._select(condition, last, state, _PAGE):
+            yield from page.values()
+            last = max(page)
+
+    def _select(self, condition: str, *parameters: object) -> dict[int, Record]:
+        with self.transaction(write=False):
+            return trials.select(self._database, condition, *parameters)
+
+    def sync(self) -> None:
+        """For idle moments: bring recent commits onto the disk."""
+        self._database.sync()
+
+    def close(self) -> None:
+        self._database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
