@@ -88,6 +88,12 @@ class _Meter:
         self.trace += [self.error for mark in self.marks[len(self.trace) :] if mark <= used]
 
 
+def step(optimizer: Optimizer, problem: Problem, objective: Callable[[Floats], Floats]) -> None:
+    batch = optimizer.ask()
+    limits = problem.constraints(batch.x) if problem.constraints else None
+    optimizer.tell(batch, objective(batch.x), limits)
+
+
 def run(
     label: str,
     contestant: Contestant,
@@ -106,9 +112,7 @@ def run(
                 problem.space, budget=budget, algorithm=contestant, seed=seed, threads=1
             )
             while not optimizer.done:
-                batch = optimizer.ask()
-                limits = problem.constraints(batch.x) if problem.constraints else None
-                optimizer.tell(batch, meter(batch.x), limits)
+                step(optimizer, problem, meter)
     except Exception:  # a solver in C++ may hand _Finished back as another type
         if not meter.finished:
             raise

@@ -8,17 +8,24 @@
 
 import re as _re
 
+from differo import _convert
 from differo.problems import _designs, _formulas, _suites
 from differo.problems._problem import Problem
 
-__all__ = ["Problem", "get", "names", "suite"]
+__all__ = ["Problem", "get", "names", "suite", "suites"]
 
+_MOST_VARIABLES = 10_000
 _FIXED = {problem.name: problem for problem in (*_designs.DESIGNS, _designs.LENNARD_JONES)}
 
 
 def names() -> list[str]:
     """The problems that `get` knows by a name of their own."""
     return [*_formulas.FORMULAS, *_FIXED]
+
+
+def suites() -> list[str]:
+    """The names that `suite` takes."""
+    return ["designs", *_suites.SUITES]
 
 
 def get(name: str, dimension: int = 30) -> Problem:
@@ -28,8 +35,7 @@ def get(name: str, dimension: int = 30) -> Problem:
     """
     if name in _FIXED:
         return _FIXED[name]
-    if dimension < 2:
-        raise ValueError(f"dimension must be at least 2, got {dimension}")
+    dimension = _checked(dimension)
     if name in _formulas.FORMULAS:
         return _suites.formula(name, dimension)
     member = _re.fullmatch(r"(\w+)/f(\d+)(?:(?<=\d)/i(\d+))?", name.lower())
@@ -52,6 +58,12 @@ def suite(name: str, dimension: int = 30, *, instance: int = 1) -> list[Problem]
     if name == "designs":
         return list(_designs.DESIGNS)
     if name not in _suites.SUITES:
-        raise ValueError(f"unknown suite {name!r}: use designs, {', '.join(_suites.SUITES)}")
+        raise ValueError(f"unknown suite {name!r}: use one of {', '.join(suites())}")
     build, numbers = _suites.SUITES[name]
-    return [build(number, dimension, instance) for number in numbers]
+    return [build(number, _checked(dimension), instance) for number in numbers]
+
+
+def _checked(dimension: int) -> int:
+    if not 2 <= _convert.integer("dimension", dimension) <= _MOST_VARIABLES:
+        raise ValueError(f"dimension must be from 2 to {_MOST_VARIABLES:,}, got {dimension}")
+    return int(dimension)

@@ -38,7 +38,7 @@ def _ramp(x: Floats) -> Floats:
 
 
 def _penalty(x: Floats, edge: float) -> Any:
-    return 100 * (np.maximum(np.abs(x) - edge, 0) ** 4).sum(1)
+    return 100 * sphere(np.maximum(np.abs(x) - edge, 0) ** 2)
 
 
 def _schaffer(squares: Floats) -> Any:
@@ -183,8 +183,12 @@ def schaffer_2(x: Floats) -> Any:
 
 @_formula(0.5)
 def weierstrass(x: Floats) -> Any:
-    waves = (0.5**k * (np.cos(2 * np.pi * 3.0**k * (x + 0.5)) + 1) for k in range(21))
-    return sum(waves, np.zeros_like(x)).sum(1)
+    # Cubing a phase triples its angle, at a tenth of the cost of another cosine.
+    phase, total = np.exp(2j * np.pi * x), np.zeros_like(x)
+    for k in range(21):
+        total += 0.5**k * (1 - phase.real)
+        phase *= phase * phase
+    return total.sum(1)
 
 
 @_formula(100)

@@ -1,0 +1,25 @@
+"""eMDE beside plain DE with the same settings, on the paper's 27 functions.
+
+both       as published, and then shifted
+published  nearly every optimum is the origin
+shifted    each optimum is moved to a random point
+"""
+
+import papers
+from differo import problems
+from differo.algorithms import DE, EMDE
+
+ALGORITHMS = {"emde": "emde", "de": DE(population=EMDE().population, f=EMDE().f, cr=EMDE().cr)}
+
+if __name__ == "__main__":
+    args = papers.arguments(
+        __doc__, ["both", "published", "shifted"], dimensions=[30], full_dimensions=[30, 50, 100]
+    )
+    for d in args.dimensions:
+        suite = problems.suite("emde", d)
+        for name, chosen in (("published", suite), ("shifted", [p.shifted() for p in suite])):
+            if args.experiment in ("both", name):
+                runs = papers.measured(
+                    args, "emde.csv", ALGORITHMS, chosen, 50 if args.full else 10
+                )
+                papers.report(args, "emde", f"{name}, D = {d}", runs)

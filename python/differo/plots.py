@@ -1,0 +1,163 @@
+"""The papers' pictures. Each function returns a matplotlib figure, to save or to show."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from differo._extras import needs
+from differo.experiments import Run, _measures
+from differo.experiments._run import CHECKPOINTS
+
+with needs("plots"):
+    from matplotlib import pyplot
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
+
+__all__ = ["boxes", "convergence", "diversity", "strategies", "targets"]
+
+_MOST_PANELS = 120
+_FLOOR = 1e-8
+
+
+def convergence(runs: Iterable[Run]) -> Figure:
+    """For each problem, the median error over time, within a band between the quartiles."""
+    listed = list(runs)
+    names = _measures.labels(listed)
+    figure, panels = _by_problem(listed)
+    lines = {}
+    for axes, case in panels:
+        for name, cell in case.items():
+            spent, style = np.multiply(CHECKPOINTS, cell[0].budget), _style(names.index(name))
+            traces = _drawable([run.trace for run in cell], axes)
+            low, high = np.quantile(traces, [0.25, 0.75], axis=0, method="nearest")
+            (lines[name],) = axes.plot(spent, np.median(traces, axis=0), **style)
+            axes.fill_between(spent, low, high, color=style["color"], alpha=0.15, linewidth=0)
+        _count_evaluations(axes)
+    _legend(figure, lines)
+    return figure
+
+
+def boxes(runs: Iterable[Run]) -> Figure:
+    """For each problem, a box plot of the final errors."""
+    figure, panels = _by_problem(list(runs))
+    for axes, case in panels:
+        samples = [_drawable([run.error for run in cell], axes) for cell in case.values()]
+        axes.boxplot([sample[np.isfinite(sample)] for sample in samples])
+        axes.set_xticks(range(1, len(case) + 1), map(_text, case), rotation=30, ha="right")
+    return figure
+
+
+def targets(runs: Iterable[Run]) -> Figure:
+    """The share of targets reached over time, as `experiments.targets_reached` counts them."""
+    listed = list(runs)
+    names = _measures.labels(listed)
+    if not names:
+        raise ValueError("there are no runs")
+    figure, (axes,) = _grid(1, width=6)
+    lines = {}
+    for index, name in enumerate(names):
+        shares = _measures.reached([run.trace for run in listed if run.algorithm == name])
+        (lines[name],) = axes.plot(CHECKPOINTS, shares.mean(0), **_style(index))
+    axes.set(xlabel="budget spent", ylabel="share of targets reached", xlim=(0, 1), ylim=(0, 1.02))
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    _legend(figure, lines)
+    return figure
+
+
+def strategies(history: Mapping[str, Any]) -> Figure:
+    """Each strategy's use and probability, from `Optimizer.history`, averaged over 60 spans."""
+    names = [column.removeprefix("use:") for column in history if column.startswith("use:")]
+    if not names or len(history["evaluations"]) < 2:
+        raise ValueError("history must be an Optimizer's, after at least one bred generation")
+    figure, (use, probability) = _grid(2, width=4.5)
+
+    def averaged(column: str) -> list[float]:
+        bred = np.asarray(history[column])[1:]  # no strategy made the first population
+        return [span.mean() for span in np.array_split(bred, min(60, len(bred)))]
+
+    spent, lines = averaged("evaluations"), {}
+    use.stackplot(spent, [averaged(f"use:{name}") for name in names])
+    for index, name in enumerate(names):
+        (lines[name],) = probability.plot(spent, averaged(f"probability:{name}"), **_style(index))
+    for axes, label in ((use, "share of trials"), (probability, "probability")):
+        axes.set(ylabel=label, ylim=(0, 1.02))
+        _count_evaluations(axes)
+    _legend(figure, lines)
+    return figure
+
+
+def diversity(measured: Mapping[str, Any]) -> Figure:
+    """Both diversities, and exploration against exploitation, from `experiments.diversity`."""
+    if "exploration" not in measured:
+        raise ValueError("measured must be the columns that differo.experiments.diversity returns")
+    figure, (median, centroid, balance) = _grid(3)
+    spent = measured["evaluations"]
+    median.plot(spent, measured["median_distance"])
+    median.set(ylabel="distance from the median")
+    if np.any(measured["median_distance"]):
+        median.set_yscale("log", nonpositive="mask")
+    centroid.plot(spent, measured["centroid_distance"])
+    centroid.set(ylabel="distance from the centroid / diameter", ylim=(0, None))
+    balance.plot(spent, measured["exploration"], label="exploration")
+    balance.plot(spent, 100 - measured["exploration"], label="exploitation")
+    balance.set(ylabel="%")
+    balance.legend(frameon=False)
+    for axes in (median, centroid, balance):
+        _count_evaluations(axes)
+    return figure
+
+
+def _grid(panels: int, width: float = 3.8) -> tuple[Figure, list[Axes]]:
+    if panels > _MOST_PANELS:
+        raise ValueError(f"a figure holds at most {_MOST_PANELS} problems, got {panels}")
+    columns = panels if panels < 4 else math.ceil(math.sqrt(panels))
+    rows = math.ceil(panels / columns)
+    figure = pyplot.figure(figsize=(max(6, width * columns), 3 * rows + 0.8), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
+
+
+def _by_problem(runs: list[Run]) -> tuple[Figure, Iterator[tuple[Axes, dict[str, list[Run]]]]]:
+    cases = _measures.grouped(runs)
+    figure, panels = _grid(len(cases))
+    for axes, title, case in zip(panels, _measures.titles(cases), cases.values(), strict=True):
+        axes.set_title(_text(title), fontsize="medium")
+        errors = np.array([run.error for cell in case.values() for run in cell])
+        # Without a known optimum, an "error" is the value itself and may be negative.
+        solved = np.array([bool(run.solved_at) for cell in case.values() for run in cell])
+        logarithmic = np.isfinite(errors).any() and ((errors > 0) | solved).all()
+        axes.set(yscale="log" if logarithmic else "linear", ylabel="error")
+    return figure, zip(panels, cases.values(), strict=True)
+
+
+def _drawable(errors: Any, axes: Axes) -> Any:
+    return np.maximum(errors, _FLOOR if axes.get_yscale() == "log" else -np.inf)
+
+
+def _count_evaluations(axes: Axes) -> None:
+    axes.set_xlabel("evaluations")
+    axes.margins(x=0)
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+
+
+def _style(index: int) -> dict[str, Any]:
+    return {"color": f"C{index % 10}", "linestyle": ("-", "--", ":")[index // 10 % 3]}
+
+
+def _text(label: str) -> str:
+    """Between two dollar signs, matplotlib would read a formula."""
+    return label.replace("$", r"\$")
+
+
+def _legend(figure: Figure, lines: dict[str, Any]) -> None:
+    fits = int(figure.get_figwidth() / (0.7 + 0.08 * max(map(len, lines))))
+    figure.legend(
+        list(lines.values()),
+        list(map(_text, lines)),
+        loc="outside upper center",
+        ncols=max(1, fits),
+        frameon=False,
+    )
