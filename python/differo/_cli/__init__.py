@@ -1,0 +1,71 @@
+"""The `differo` command. Each subcommand's module is imported only when it is chosen."""
+
+import argparse
+import importlib
+import io
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+
+from differo import __version__
+from differo._cli.text import say
+
+_COMMANDS = {
+    "init": "write a commented study file to start from",
+    "run": "run the study's simulator, or resume",
+    "ask": "print new trials to evaluate",
+    "tell": "record results from a CSV file",
+    "pending": "print the trials that wait for a result",
+    "cancel": "give up pending trials, which frees their budget",
+    "add": "take earlier results from a CSV file, at no cost to the budget",
+    "status": "show the progress and the best design",
+    "export": "print every trial",
+    "report": "write a self-contained HTML page",
+    "demo": "solve a built-in design problem, end to end",
+    "compare": "compare algorithms on test problems",
+}
+
+
+def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="differo", description="Optimise a simulator or an experiment from a study file."
+    )
+    parser.add_argument("--version", action="version", version=f"differo {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if name in argv[:1]:
+            module = importlib.import_module(f"{__name__}.{name}")
+            module.configure(command)
+            command.set_defaults(_run=module.run)
+    return parser
+
+
+def _message(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = (sys.argv[1:] if argv is None else argv) or ["--help"]
+    if isinstance(sys.stdout, io.TextIOWrapper):  # data is UTF-8, whatever the locale
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+    try:
+        args = _parser(argv).parse_args(argv)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"note: {message}")
+            args._run(args)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        # Python flushes once more as it exits, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except (ValueError, TypeError, OSError, ModuleNotFoundError) as error:
+        say(f"differo: {_message(error)}")
+        return 1
+    return 0

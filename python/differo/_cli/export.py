@@ -1,0 +1,49 @@
+"""`differo export`."""
+
+import argparse
+from datetime import UTC, datetime
+
+from differo._cli import arguments, state
+from differo._cli.cells import print_csv, print_json
+from differo._cli.study import Study, load
+from differo._store import Record
+
+_EXTRAS = ("state", "reason", "asked", "started", "finished")
+
+configure = arguments.listing
+
+
+def _time(seconds: float | None) -> str | None:
+    if seconds is None:
+        return None
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")
+
+
+def _row(study: Study, record: Record, failure: str | None) -> list[object]:
+    failed = record.value is None and record.state in ("failed", "added")
+    return [
+        record.id,
+        *(record.params[name] for name in study.variables),
+        failure if failed else record.value,
+        *state.measurements(study, record).values(),
+        record.state,
+        record.reason,
+        *map(_time, (record.asked, record.started, record.finished)),
+    ]
+
+
+def run(args: argparse.Namespace) -> None:
+    study = load(args.study, args.encoding)
+    header = ["id", *study.variables, "value", *study.constraints]
+    for name in _EXTRAS:
+        while name in header:  # the user's own names come first
+            name += "_"
+        header.append(name)
+    with state.opened(study) as store:
+        if args.format == "json":
+            print_json(
+                dict(zip(header, _row(study, r, None), strict=True)) for r in store.records()
+            )
+        else:
+            # As `tell` and `add` spell a failure, so that they can read this file.
+            print_csv(header, (_row(study, r, "nan") for r in store.records()))

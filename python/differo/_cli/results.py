@@ -1,0 +1,90 @@
+"""The rows of a results file, as ids, points and evaluations."""
+
+import argparse
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from differo import Categorical
+from differo._cli import numerals, text
+from differo._cli.cells import spell
+from differo._cli.study import Study
+from differo._cli.table import Lookup, Row, Table
+from differo._convert import about
+from differo._evaluation import Evaluation
+
+_FAILED = "reported as failed"
+
+
+class Results:
+    def __init__(self, study: Study, args: argparse.Namespace, keys: Sequence[str]) -> None:
+        self._study = study
+        self._choices = {
+            name: Lookup((spell(choice), choice) for choice in variable.choices)
+            for name, variable in study.variables.items()
+            if isinstance(variable, Categorical)
+        }
+        words = [
+            spell(choice)
+            for variable in study.variables.values()
+            if isinstance(variable, Categorical)
+            for choice in variable.choices
+        ]
+        self._measures = ["value", *study.constraints]
+        self.table = Table(
+            args.results,
+            [*keys, *self._measures],
+            list(study.variables),
+            words,
+            args.encoding,
+            args.decimal,
+        )
+
+    def _number(self, row: Row, column: str) -> float:
+        with about(f"column {column!r}"):
+            if not text.tidy(row.cells[column]):
+                raise ValueError("it is empty")
+            return self.table.number(row, column)
+
+    def id(self, row: Row) -> int:
+        number = self._number(row, "id")
+        if not number.is_integer() or not 0 <= number < 2**53:
+            raise ValueError(f"{row.cells['id']!r:.60} is not a trial's id")
+        return int(number)
+
+    def evaluation(self, row: Row) -> Evaluation | None:
+        """None where the value is not yet measured."""
+        if not text.tidy(row.cells["value"]):
+            return None
+        if any(text.fold(row.cells[name]) == "failed" for name in self._measures):
+            return Evaluation(reason=_FAILED)
+        numbers = []
+        for name in self._measures:
+            numbers.append(self._number(row, name))
+            if not math.isfinite(numbers[-1]):
+                return Evaluation(reason=_FAILED)
+        return Evaluation(numbers[0], *self._study.excesses(numbers[1:]))
+
+    def params(self, row: Row) -> dict[str, Any]:
+        return {
+            name: self._choice(row, name, v)
+            if isinstance(v, Categorical)
+            else self._number(row, name)
+            for name, v in self._study.variables.items()
+        }
+
+    def _choice(self, row: Row, name: str, variable: Categorical) -> object:
+        cell = row.cells[name]
+        if (choice := self._choices[name].find(cell)) is not None:
+            return choice
+        # A spreadsheet saves 4.7e-09 as 4,70E-09, and the text 007 as 7.
+        numeric = [(c, numerals.plain(spell(c))) for c in variable.choices]
+        if any(number is not None for _, number in numeric):
+            given = self._number(row, name)
+            if len(equal := [c for c, number in numeric if number == given]) == 1:
+                return equal[0]
+        close = text.nearest(cell, map(spell, variable.choices))
+        raise ValueError(
+            f"column {name!r}: {cell!r:.60} is not one of its choices"
+            + (f": did you mean {close!r}?" if close else "")
+        )
