@@ -68,7 +68,7 @@ def targets(runs: Iterable[Run]) -> Figure:
 
 
 def strategies(history: Mapping[str, Any]) -> Figure:
-    """Each strategy's use and probability, from `Optimizer.history`, averaged over 60 spans."""
+    """Each strategy's use and probability, from `Optimizer.history`, averaged over 30 spans."""
     names = [column.removeprefix("use:") for column in history if column.startswith("use:")]
     if not names or len(history["evaluations"]) < 2:
         raise ValueError("history must be an Optimizer's, after at least one bred generation")
@@ -76,7 +76,7 @@ def strategies(history: Mapping[str, Any]) -> Figure:
 
     def averaged(column: str) -> list[float]:
         bred = np.asarray(history[column])[1:]  # no strategy made the first population
-        return [span.mean() for span in np.array_split(bred, min(60, len(bred)))]
+        return [span.mean() for span in np.array_split(bred, min(30, len(bred)))]
 
     spent, lines = averaged("evaluations"), {}
     use.stackplot(spent, [averaged(f"use:{name}") for name in names])

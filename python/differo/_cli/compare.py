@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
 def _problems(args: argparse.Namespace) -> list["Problem"]:
     from differo import problems
 
-    found = {}
+    found: dict[tuple[str, int], Problem] = {}
     for dimension in args.dimension:
         for name in args.problems:
             whole = name in problems.suites()

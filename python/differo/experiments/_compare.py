@@ -3,9 +3,10 @@
 import os
 from collections import Counter
 from collections.abc import Generator, Iterable, Mapping
-from concurrent.futures import as_completed
 from contextlib import closing
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from differo import _convert
 from differo._optimizer import Optimizer
@@ -14,7 +15,7 @@ from differo.experiments import _rows
 from differo.experiments._run import Contestant, Key, Run, run
 from differo.problems import Problem, get
 
-_MOST_RUNS = 1_000_000
+_MOST_RUNS, _MOST_WORKERS = 1_000_000, 1024
 _Job = tuple[str, Contestant, Problem, int, int, bool]
 
 
@@ -46,8 +47,8 @@ def compare(
     """
     from tqdm import tqdm
 
-    if _convert.count("workers", workers) < 1:
-        raise ValueError(f"workers must be at least 1, got {workers}")
+    if not 1 <= _convert.integer("workers", workers) <= _MOST_WORKERS:
+        raise ValueError(f"workers must be from 1 to {_MOST_WORKERS}, got {workers}")
     jobs = _plan(_labelled(algorithms), _listed(problems), seeds, budget, stop_when_solved)
     file = None if path is None else Path(path)
     done = {
@@ -60,7 +61,7 @@ def compare(
     hidden = None if progress is None else not progress
     with (
         tqdm(total=len(jobs), initial=len(jobs) - len(todo), unit="run", disable=hidden) as bar,
-        closing(_execute(todo, workers)) as finished,
+        closing(_execute(todo, int(workers))) as finished,
     ):
         for row in finished:
             done[row.key] = row
@@ -100,7 +101,8 @@ def _plan(
     stop_when_solved: bool,
 ) -> dict[Key, _Job]:
     """Every run, checked before the first starts."""
-    given = list(seeds) if isinstance(seeds, Iterable) else range(_convert.count("seeds", seeds))
+    many = seeds if isinstance(seeds, Iterable) else range(_convert.count("seeds", seeds))
+    given = list(islice(many, _MOST_RUNS + 1))
     if not 1 <= len(contestants) * len(problems) * len(given) <= _MOST_RUNS:
         raise ValueError(
             f"an experiment has 1 to {_MOST_RUNS:,} runs, got {len(contestants)} algorithms "
@@ -125,12 +127,23 @@ def _execute(jobs: list[_Job], workers: int) -> Generator[Run, None, None]:
     if workers == 1 or not jobs:
         yield from (run(*job) for job in jobs)
         return
-    from loky import ProcessPoolExecutor
+    from differo._workers import Processes
 
-    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    pool = ProcessPoolExecutor(min(workers, len(jobs)), env=one_thread)
-    try:
-        for future in as_completed([pool.submit(run, *job) for job in jobs]):
-            yield future.result()
-    finally:
-        pool.shutdown(kill_workers=True)
+    def work(index: int) -> Any:
+        return run(*jobs[index])
+
+    with closing(Processes(work, workers)) as pool:
+        for index in range(len(jobs)):
+            pool.submit(index, index)
+        waiting = len(jobs)
+        while waiting:
+            for index, reply in pool.wait(0.5):
+                result: object = reply.result
+                if isinstance(result, BaseException):
+                    raise result
+                if not isinstance(result, Run):
+                    label, _, problem, _, seed, _ = jobs[index]
+                    reason = getattr(result, "reason", result)
+                    raise RuntimeError(f"{label} on {problem.name}, seed {seed}: {reason}")
+                waiting -= 1
+                yield result

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import os
 from dataclasses import astuple, fields
 from pathlib import Path
@@ -52,6 +53,8 @@ def _parse(cells: list[str]) -> Run:
     trace = tuple(map(float, errors.split()))
     if len(trace) != len(CHECKPOINTS):
         raise ValueError(f"the trace needs {len(CHECKPOINTS)} errors, and has {len(trace)}")
+    if not math.isclose(trace[-1], float(error), rel_tol=0.01):
+        raise ValueError(f"the trace ends at {trace[-1]}, but the error is {error}")
     return Run(
         algorithm.removeprefix("'"), problem.removeprefix("'"), int(dimension), int(budget),
         int(seed), float(error), int(used), int(solved) if solved else None, float(seconds), trace,

@@ -75,8 +75,10 @@ class _Meter:
     def _record(self, points: Floats, errors: Floats) -> None:
         better = np.flatnonzero(errors < self.error)
         counts = ((points[better] >= self.low) & (points[better] <= self.high)).all(1)
+        counts &= np.isfinite(errors[better])
         if self.problem.constraints:
-            counts &= (self.problem.constraints(points[better]) <= 0).all(1)
+            limits = np.reshape(self.problem.constraints(points[better]), (len(better), -1))
+            counts &= (limits <= 0).all(1)
         for index in better[counts].tolist():
             self.pass_marks(self.used + index)
             self.error = min(self.error, float(errors[index]))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from differo import _convert
 from differo._space import Real
 from differo._types import Floats
 
@@ -31,6 +32,12 @@ class Problem:
     tolerance: float = 1e-8
     """The error at which it counts as solved."""
 
+    def __post_init__(self) -> None:
+        bounds = _convert.floats("bounds", self.bounds)
+        if bounds.ndim != 2 or bounds.shape[1] != 2:
+            raise ValueError(f"{self.name}: bounds must have shape (d, 2), got {bounds.shape}")
+        vars(self)["bounds"] = bounds
+
     @property
     def dimension(self) -> int:
         return len(self.bounds)
@@ -55,7 +62,13 @@ class Problem:
                 f"{self.name} takes shape ({self.dimension},) or (n, {self.dimension}), "
                 f"got {points.shape}"
             )
-        values = self.function(np.atleast_2d(points))
+        rows = np.atleast_2d(points)
+        values = np.asarray(self.function(rows), dtype=float)
+        if values.shape != (len(rows),):
+            raise ValueError(
+                f"{self.name}: its function must give one value per row, but gave the shape "
+                f"{values.shape} for {rows.shape}"
+            )
         return values if points.ndim == 2 else values[0]
 
     def shifted(self, seed: int = 0) -> "Problem":

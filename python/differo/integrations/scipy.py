@@ -1,0 +1,115 @@
+"""A method for `scipy.optimize.minimize`."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from differo._extras import needs
+from differo._minimize import minimize
+from differo._result import Result
+from differo._types import Floats
+
+with needs("scipy"):
+    from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
+
+__all__ = ["method"]
+
+
+def method(
+    fun: Callable[..., Any],
+    x0: Floats,
+    args: tuple[Any, ...] = (),
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., object] | None = None,
+    jac: object = None,
+    hess: object = None,
+    hessp: object = None,
+    tol: float | None = None,
+    disp: bool = False,
+    budget: int | None = None,
+    **options: Any,
+) -> Any:
+    """Pass this as `method=`. It needs finite bounds, and evaluates `x0` first.
+
+    >>> from scipy.optimize import minimize, rosen
+    >>> options = {"budget": 2000, "seed": 0}
+    >>> minimize(rosen, [0, 0], bounds=[(-2, 2)] * 2, method=method, options=options).fun < 1e-8
+    True
+
+    `options` holds `budget` and any other argument of `differo.minimize`; `disp` shows progress.
+    Derivatives are not used. The result's `status` is 0, or 1 without a feasible point, or 99
+    where the callback raised StopIteration.
+    """
+    if budget is None:
+        raise ValueError("differo needs the evaluations to spend: pass options={'budget': ...}")
+    if tol is not None:
+        message = "differo ignores tol: set the option target or patience to stop early"
+        warnings.warn(message, OptimizeWarning, stacklevel=3)
+    box = _box(bounds, len(x0))
+    start = np.clip(x0, *box.T)
+    if (start != x0).any():  # SciPy's own bounded methods start from the nearest point too
+        warnings.warn("x0 is outside the bounds, and was moved", OptimizeWarning, stacklevel=3)
+    halted = False
+
+    def watch(result: Result) -> bool:
+        nonlocal halted
+        try:
+            if callback is not None and result.x is not None:
+                _call(callback, _as_scipy(result, start))
+        except StopIteration:
+            halted = True
+        return halted
+
+    result = minimize(
+        fun,
+        box,
+        budget=budget,
+        x0=start,
+        args=args,
+        constraints=constraints or None,
+        callback=None if callback is None else watch,
+        **{"progress": bool(disp), **options},
+    )
+    found = _as_scipy(result, start)
+    if halted:
+        found.update(success=False, status=99, message="the callback raised StopIteration")
+    return found
+
+
+def _box(bounds: Any, d: int) -> Floats:
+    if bounds is None:
+        raise ValueError("differo searches a box: pass bounds=, finite for every variable")
+    if isinstance(bounds, Bounds):
+        bounds = np.column_stack([bounds.lb, bounds.ub])
+    box = np.array(list(bounds), dtype=float)
+    if box.shape not in ((d, 2), (1, 2)):
+        raise ValueError(f"bounds must be a (low, high) pair for each of x0's {d} variables")
+    for index in np.flatnonzero(~np.isfinite(box).all(1)):
+        raise ValueError(f"variable {index}: differo needs finite bounds on both sides")
+    return np.broadcast_to(box, (d, 2))
+
+
+def _call(callback: Callable[..., object], result: Any) -> None:
+    """SciPy tells a callback's two forms apart by the name of its parameter."""
+    try:
+        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    except ValueError:  # some built-ins have no signature
+        wants_result = False
+    if wants_result:
+        callback(intermediate_result=result)
+    else:
+        callback(result.x)
+
+
+def _as_scipy(result: Result, start: Floats) -> Any:
+    kept = ("fun", "nfev", "nit", "success", "message", "failures", "violation", "seed")
+    return OptimizeResult(
+        x=np.array(start if result.x is None else result.x),
+        status=0 if result.success else 1,
+        **{name: getattr(result, name) for name in kept},
+    )

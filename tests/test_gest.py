@@ -1,0 +1,114 @@
+import math
+
+import numpy as np
+import pytest
+from differo.integrations.gest import DifferoGenerator
+from gest_api import Generator
+from gest_api.vocs import VOCS, ContinuousVariable
+
+
+def generator_of(budget=100, batch_size=None, **fields):
+    vocs = {"variables": {"x": [-5, 5], "y": [-5, 5]}, "objectives": {"f": "MINIMIZE"}} | fields
+    return DifferoGenerator(VOCS(**vocs), budget=budget, seed=0, batch_size=batch_size)
+
+
+def test_it_solves_a_mixed_constrained_problem():
+    generator = generator_of(
+        2000,
+        variables={
+            "x": [0, 10],
+            "y": [0, 10],
+            "n": ContinuousVariable(domain=[0.5, 9.5], dtype=int),
+            "size": {4.7, 1, 10},
+            "metal": {"iron", "tin"},
+        },
+        objectives={"f": "MAXIMIZE"},
+        constraints={"p": ["LESS_THAN", 3], "q": ["GREATER_THAN", 2], "r": ["BOUNDS", 2, 6]},
+        constants={"gain": 2},
+    )
+    assert isinstance(generator, Generator) and generator.returns_id
+    for _ in range(250):
+        points = generator.suggest(8)
+        for p in points:
+            assert type(p["n"]) is int
+            f = p["gain"] * p["x"] - p["y"] + p["n"] + p["size"] + 5 * (p["metal"] == "tin")
+            p.update(f=f, p=p["x"], q=p["y"], r=p["n"], note="ignored")
+        generator.ingest(points[::-1])
+    generator.finalize()
+    best = generator.optimizer.result.params
+    assert best == pytest.approx({"x": 3, "y": 2, "n": 6, "size": 10, "metal": "tin"}, abs=0.02)
+
+
+def test_a_limit_that_gest_calls_broken_is_broken():
+    generator = generator_of(constraints={"c": ["LESS_THAN", 0]})
+    generator.ingest([{"x": 0, "y": 0, "f": 0, "c": 0}])
+    assert not generator.vocs.constraints["c"].check(0)
+    assert not generator.optimizer.result.feasible
+
+
+def test_suggest_gives_new_points_and_exactly_as_many_past_the_budget():
+    generator = generator_of(10)
+    batches = [generator.suggest(n) for n in (None, None, 7, 0, 64, None)]
+    assert all(batches[:2]) and batches[5] and list(map(len, batches[2:5])) == [7, 0, 64]
+    ids = [point["_id"] for batch in batches for point in batch]
+    assert len(set(ids)) == len(ids)
+    assert len(generator_of(batch_size=12).suggest()) == 12
+
+
+def test_a_finite_space_raises_and_keeps_its_points():
+    generator = generator_of(variables={"x": {1, 2, 3}})
+    with pytest.raises(ValueError, match="only 3"):
+        generator.suggest(4)
+    assert {point["x"] for point in generator.suggest(3)} == {1, 2, 3}
+
+
+def test_points_without_an_id_are_a_warm_start_and_failures_count():
+    generator = generator_of(constraints={"c": ["LESS_THAN", 0]})
+    a, b = generator.suggest(2)
+    generator.ingest(
+        [
+            {"x": 1, "y": 2, "f": np.array([-3.0]), "c": -1, "_id": math.nan},
+            a | {"f": None, "_id": float(a["_id"])},
+            b | {"f": -9, "c": math.nan},
+        ]
+    )
+    result = generator.optimizer.result
+    assert (result.fun, result.nfev, result.failures) == (-3, 2, 2)
+
+
+@pytest.mark.parametrize(
+    ("bad", "cause"),
+    [
+        ({"x": 0, "y": 0, "f": 0, "_id": 99}, "99"),
+        ({"x": 7, "y": 0, "f": 0}, "x"),
+        ({"x": 0, "f": 0}, "'y'"),
+        ({"x": 0, "y": 0}, "'f'"),
+        ({"x": 0, "y": 0, "f": 0, "k": 2}, "constant 'k'"),
+    ],
+)
+def test_a_refused_ingest_changes_nothing(bad, cause):
+    generator = generator_of(constants={"k": 1})
+    good = generator.suggest(1)[0] | {"f": 1}
+    before = generator.optimizer.to_bytes()
+    with pytest.raises(ValueError, match=cause):
+        generator.ingest([good, bad])
+    assert generator.optimizer.to_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"objectives": {}},
+        {"objectives": {"f": "MINIMIZE", "g": "MAXIMIZE"}},
+        {"objectives": {"f": "EXPLORE"}},
+        {"variables": {}},
+        {"variables": {"x": [0, 1], "t": "CONTEXTUAL"}},
+        {"variables": {"x": [0, math.inf]}},
+        {"variables": {"x": {(1, 2), (3, 4)}}},
+        {"variables": {"x": ContinuousVariable(domain=[0, 1], dtype=(float, (3,)))}},
+        {"constants": {"x": 1}},
+    ],
+)
+def test_a_vocs_that_cannot_be_served_is_refused(fields):
+    with pytest.raises(ValueError):
+        generator_of(**fields)
