@@ -169,7 +169,7 @@ class _Run:
             warnings.warn(
                 f"{size} workers share a generation of {len(batch)} trials, so some are idle: "
                 f"set batch_size to {size}, or run asynchronously",
-                stacklevel=7,
+                stacklevel=6,
             )
         return batch
 

@@ -4,6 +4,7 @@ import inspect
 import os
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from differo import _constraints, _convert, _serial
@@ -129,10 +130,9 @@ def minimize(
 
         monitor = Monitor(lambda: current().result, budget, callback, progress)
         stack.callback(monitor.close)
-        watch = monitor if monitor.is_needed else None
         try:
             if pool is None:
-                reason = _serial.run(optimizer, objective, max_time, watch)
+                reason = _serial.run(optimizer, objective, max_time, monitor)
             else:
                 from differo._driver import Unsaved, drive
 
@@ -143,7 +143,7 @@ def minimize(
                     retries=retries,
                     max_time=max_time,
                     budget=budget,
-                    watch=watch,
+                    watch=monitor,
                     vectorized=vectorized,
                     argument=lambda trials: trials.x if vectorized else trials.x[0],
                 )
@@ -154,7 +154,10 @@ def minimize(
         # A checkpoint doesn't record this, so that the same call again goes on.
         if reason:
             current().stop(reason)
-        return current().result
+        result = current().result
+    if result.x is None and monitor.failure:
+        return replace(result, message=f"{result.message} ({monitor.failure})")
+    return result
 
 
 def _check_names(options: dict[str, Any]) -> None:

@@ -77,10 +77,15 @@ class Objective:
         """Each function's own copy, which it may overwrite."""
         return self.named.params(x) if self.named else x.copy()
 
-    def call(self, x: Floats) -> tuple[Any, list[Any]] | Evaluation:
-        """What the objective and the constraint functions returned, or their failure."""
+    def call(self, x: Floats, spare: bool = False) -> tuple[Any, list[Any]] | Evaluation:
+        """What the objective and the constraint functions returned, or their failure.
+
+        A `spare` x may be overwritten, which saves a copy.
+        """
         try:
-            returned = self.fun(self.argument(x), *self.args)
+            returned = self.fun(
+                x if spare and not self.constraints else self.argument(x), *self.args
+            )
             value = returned.value if isinstance(returned, Outcome) else returned
             if value is None or (isinstance(value, float) and not math.isfinite(value)):
                 return returned, []

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from differo._evaluation import Evaluation
 from differo._result import Result
 
 _REFRESH_SECONDS = 0.1
@@ -31,14 +32,17 @@ class Monitor:
         progress: bool | None,
     ) -> None:
         self._result, self._budget, self._callback = result, budget, callback
-        self._shows = _is_watched() if progress is None else progress
+        self.shows = _is_watched() if progress is None else progress
         self._due = time.monotonic() + (0 if progress else _QUIET_SECONDS)
         self._bar: Any = None
         self._generation = result().nit
-        self.is_needed = self._shows or callback is not None
+        self.failure: str | None = None
+        """The last reason that an evaluation gave for failing."""
         self._show()
 
-    def __call__(self, _: object = None) -> str | None:
+    def __call__(self, evaluations: list[Evaluation]) -> str | None:
+        for each in evaluations:
+            self.failure = each.reason or self.failure
         self._show()
         if self._callback is not None and (result := self._result()).nit > self._generation:
             self._generation = result.nit
@@ -50,7 +54,7 @@ class Monitor:
         return None
 
     def _show(self) -> None:
-        if self._shows and time.monotonic() >= self._due:
+        if self.shows and time.monotonic() >= self._due:
             self._draw()
             self._due = time.monotonic() + _REFRESH_SECONDS
 

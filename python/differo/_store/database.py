@@ -104,6 +104,7 @@ class Database:
                 if self._is_empty():
                     for table in _TABLES:
                         self.run(f"CREATE TABLE {table}")
+                    self.run("CREATE INDEX trials_by_value ON trials (value)")
                     self.run(f"PRAGMA application_id = {APPLICATION_ID}")
                     self.run(f"PRAGMA user_version = {FORMAT}")
         self._ours = True

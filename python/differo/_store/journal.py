@@ -52,7 +52,7 @@ class Journal:
     def catch_up(self) -> None:
         """Take what other processes have written."""
         seq, self.seq = self.seq, None
-        newer = "SELECT seq, data FROM snapshot WHERE seq > ?"
+        newer = "SELECT seq, CAST(data AS BLOB) FROM snapshot WHERE seq > ?"
         with about(f"{self._database.path} cannot be read"):
             for snapshot in self._database.run(newer, (-1 if seq is None else seq,)):
                 seq, data = snapshot
@@ -76,7 +76,10 @@ class Journal:
                 if number != seq:
                     raise ValueError(f"journal entry {seq} is missing")
                 arguments = json.loads(text)
-                _apply(self.optimizer, call, arguments, blob)
+                try:
+                    _apply(self.optimizer, call, arguments, blob)
+                except (KeyError, TypeError, ValueError) as error:
+                    raise ValueError(f"journal entry {seq}: {error}") from None
                 self._count(arguments)
         return seq
 

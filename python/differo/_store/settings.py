@@ -8,6 +8,7 @@ from differo import _convert
 from differo._optimizer import Optimizer
 from differo._store.database import Database
 
+_ROWS = ("space", "algorithm", "seed", "maximize", "identity", "budget", "options")
 _OPTIONS = ("target", "patience", "batch_size", "unique", "threads", "equality_tolerance")
 
 
@@ -36,7 +37,13 @@ def describe(
 
 
 def read(database: Database) -> dict[str, Any]:
-    return {name: json.loads(text) for name, text in database.run("SELECT * FROM settings")}
+    """Empty for a study that has not begun."""
+    with _convert.about(f"{database.path} is damaged"):
+        stored = {name: json.loads(text) for name, text in database.run("SELECT * FROM settings")}
+        missing = [name for name in _ROWS if name not in stored]
+        if missing and database.run("SELECT 1 FROM snapshot"):
+            raise ValueError(f"the setting {missing[0]!r} is missing")
+    return stored
 
 
 def write(database: Database, settings: Mapping[str, Any]) -> None:

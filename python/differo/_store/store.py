@@ -1,5 +1,6 @@
 """An optimizer whose every call is recorded, shared by any number of processes."""
 
+import json
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -164,6 +165,13 @@ class Store:
         if not 0 <= id < 2**63:
             return None
         return next(iter(self._select("id = ?", int(id)).values()), None)
+
+    def best(self) -> Record | None:
+        """The row of `optimizer.result`."""
+        result = self.optimizer.result
+        condition = "value = ? ORDER BY params = ? DESC, row LIMIT 1"
+        found = self._select(condition, result.fun, json.dumps(result.params))
+        return next(iter(found.values()), None)
 
     def records(self, state: str | None = None) -> Iterator[Record]:
         """In pages, so that a slow reader keeps no writer waiting."""

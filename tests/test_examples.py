@@ -1,0 +1,20 @@
+"""The example scripts run, and print what they promise."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+EXPECTED = {
+    "asynchronous_loop.py": r"best 0\.00\d+ after 1200 evaluations",
+    "mixed_design.py": r"(?s)feasible: True.*'steel'",
+    "resumed_run.py": r"(?s)stopped after 399.*after 1000.*never stopped: True",
+}
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in EXAMPLES.glob("*.py")))
+def test_example(name, capsys):
+    runpy.run_path(str(EXAMPLES / name), run_name="__main__")
+    assert re.search(EXPECTED[name], capsys.readouterr().out)
