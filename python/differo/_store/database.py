@@ -94,6 +94,7 @@ class Database:
             self._prepare()
             if exclusive and local and self.run("PRAGMA journal_mode = WAL") == [("wal",)]:
                 self.run("PRAGMA synchronous = NORMAL")
+                self.run("PRAGMA wal_autocheckpoint = 10000")
             self.close = stack.pop_all().close
 
     def _prepare(self) -> None:
