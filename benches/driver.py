@@ -55,28 +55,23 @@ def serial(scale):
 
 
 def checkpoint(scale):
-    budget, window = int(100_000 * scale), int(10_000 * scale)
-    print(f"ms per evaluation with a checkpoint, all costs included, over {window} trials")
-    print(f"{'D':>4} {f'to {window}':>10} {f'to {budget}':>10} {'reopen, ms':>11} {'MB':>6}")
-    for d in (10, 100):
-        times = []
+    budget, window, clocks = int(100_000 * scale), int(10_000 * scale), []
 
-        def fun(x, times=times):
-            times.append(time.perf_counter())
-            return x @ x
+    def fun(x):
+        clocks.append((time.perf_counter(), time.process_time()))
+        return x @ x
 
-        options = {"space": [(-5, 5)] * d, "budget": budget, "seed": 0}
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "run.db")
-            differo.minimize(fun, checkpoint=path, progress=False, **options)
-            start = time.perf_counter()
-            with Store(path, **options):
-                reopen = 1e3 * (time.perf_counter() - start)
-            size = path.stat().st_size / 1e6
-        early, late = (
-            1e3 * (times[end - 1] - times[end - window]) / window for end in (window, budget)
-        )
-        print(f"{d:4} {early:10.3f} {late:10.3f} {reopen:11.0f} {size:6.0f}")
+    options = {"space": [(-5, 5)] * 100, "budget": budget, "seed": 0}
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "run.db")
+        differo.minimize(fun, checkpoint=path, progress=False, **options)
+        reopening = seconds(lambda: Store(path, **options).close())
+        size = path.stat().st_size / budget
+    print("ms per evaluation of a 100-D sphere by auto with a checkpoint, all costs included")
+    for end in (window, budget):
+        wall, cpu = 1e3 * np.subtract(clocks[end - 1], clocks[end - window]) / (window - 1)
+        print(f"the {window} trials up to {end}: {wall:.2f} ({cpu:.2f} on the CPU)")
+    print(f"{size / 1e3:.1f} kB per trial; reopening takes {1e3 * reopening:.0f} ms")
 
 
 def sleepers(scale):
