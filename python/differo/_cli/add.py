@@ -25,7 +25,10 @@ def run(args: argparse.Namespace) -> None:
             if (evaluation := results.evaluation(row)) is not None:
                 points.append(results.params(row))
                 evaluations.append(evaluation)
-                judge.add(points[-1], [None])
+                try:
+                    judge.add(points[-1], [None])
+                except ValueError as error:
+                    raise ValueError(str(error).removeprefix("added point 0: ")) from None
     with state.opened(study, create=True) as store:
         store.add(points, evaluations)
     blank = len(results.table.rows) - len(points)

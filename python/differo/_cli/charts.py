@@ -19,12 +19,12 @@ class Axis:
     def __init__(
         self, title: str, values: ArrayLike, log: bool | None = None, labels: Sequence[str] = ()
     ) -> None:
-        """Without `log`, the scale is logarithmic where the values span two decades."""
+        """Without `log`, the scale is logarithmic where the values span a factor of 30."""
         data = np.asarray(values, dtype=float)
         data = data[np.isfinite(data)].clip(-_LARGEST, _LARGEST)
         low, high = (float(data.min()), float(data.max())) if data.size else (0.0, 1.0)
         self.title, self._labels = title, labels
-        self._log = low > 0 and (high > 100 * low if log is None else log and high > 4 * low)
+        self._log = low > 0 and (high > 30 * low if log is None else log and high > 4 * low)
         if self._log:
             low, high = math.log10(low), math.log10(high)
         if high - low > max(1e-12 * abs(low), 1 / _LARGEST):

@@ -2,7 +2,6 @@
 
 import argparse
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from differo._cli.progress import Progress
 from differo._cli.study import load
 from differo._driver import drive
 from differo._evaluation import Evaluation
-from differo._workers import Futures
+from differo._workers import Inline
 
 _TASK = """Designing the cheapest pressure vessel that holds 1,296,000 cubic inches: a cylinder with
 two hemispherical heads, whose plates come in steps of 1/16 inch and must bear the pressure."""
@@ -61,9 +60,9 @@ def run(args: argparse.Namespace) -> None:
         path = Path(folder, "pressure vessel.toml")
         path.write_text(_STUDY)
         study = load(path)
-        with state.opened(study, create=True) as store, ThreadPoolExecutor(1) as thread:
+        with state.opened(study, create=True, exclusive=True) as store:
             with closing(Progress(store, study.budget)) as progress:
-                drive(store, Futures(evaluate, thread, 1), watch=progress)
+                drive(store, Inline(evaluate), watch=progress)
             print(status.describe(study, state.summary(study, store)))
             print(f"the best cost known is {vessel.optimum}")
             report.write(study, store, args.output)

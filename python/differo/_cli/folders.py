@@ -14,24 +14,26 @@ class Folders:
     def __init__(self, study: Study, store: Store) -> None:
         self._root, self._store = study.folders, store
         self._keep_all = bool(study.simulator and study.simulator.keep_all)
-        self._best: list[int] = []
+        self._best: int | None = None
+        self._standard: object = None
 
     def sweep(self) -> None:
         """Settle every folder: a run that was killed may have left some behind."""
-        names = (path.name for path in self._root.glob("*"))
-        self.settle(int(name) for name in names if name.isdecimal() and len(name) < 18)
+        names = [path.name for path in self._root.glob("*/")]
+        records = (self._store.find(int(name)) for name in names if name.isdecimal())
+        self.settle([r.id for r in records if r and r.value is not None])
 
-    def settle(self, ids: Iterable[int]) -> None:
-        """Call it once the trials are recorded."""
+    def settle(self, successes: Iterable[int | None]) -> None:
+        """Call it once these trials are recorded."""
+        ids = set(successes)
         result = self._store.optimizer.result
-        candidates, self._best = sorted({*self._best, *ids}), []
-        for id in candidates:
-            record, folder = self._store.find(id), self._root / str(id)
-            if record is None or record.value is None or not folder.is_dir():
-                continue
-            if self._keep_all:
+        if (result.fun, result.params) != self._standard:
+            best = self._store.best()
+            ids.add(self._best)
+            self._best, self._standard = best.id if best else None, (result.fun, result.params)
+        for id in ids - {None}:
+            folder = self._root / str(id)
+            if self._keep_all and folder.is_dir():
                 (folder / _KEPT).touch()
-            elif not self._best and (record.value, record.params) == (result.fun, result.params):
-                self._best = [id]
-            elif not (folder / _KEPT).exists():
+            elif id != self._best and not (folder / _KEPT).exists():
                 shutil.rmtree(folder, ignore_errors=True)

@@ -51,6 +51,11 @@ def _guardian() -> "subprocess.Popen[bytes]":
     return process
 
 
+@functools.cache
+def _environment() -> dict[bytes, bytes]:
+    return dict(os.environb)
+
+
 def _toggle(guardian: "subprocess.Popen[bytes]", group: int) -> None:
     with contextlib.suppress(OSError, ValueError):
         if guardian.stdin:
@@ -75,7 +80,7 @@ def execute(
             process = subprocess.Popen(
                 command,
                 cwd=folder,
-                env=os.environ | {"PWD": str(folder)},
+                env=_environment() | {b"PWD": os.fsencode(folder)},
                 stdin=subprocess.DEVNULL,
                 stdout=out,
                 stderr=err,

@@ -52,11 +52,11 @@ def _body(title: str, study: Study, store: Store) -> Iterator[str]:
     facts = {"best value": "none yet" if now["fun"] is None else f"{now['fun']:.6g}"}
     if study.constraints:
         facts["feasible"] = "yes" if now["feasible"] else "no"
-    facts["trials evaluated"] = f"{now['nfev']:,} of {now['budget']:,}"
+    facts[f"of {count(now['budget'], 'trial')} evaluated"] = f"{now['nfev']:,}"
     yield page.cards(facts | {"failed": f"{now['failures']:,}", "pending": f"{now['pending']:,}"})
     if now["params"] is not None:
         yield from _best(study, now)
-        trials = figures.Trials(study, records, state.best_record(store))
+        trials = figures.Trials(study, records, store.best())
         yield page.tag("h2", "Convergence") + trials.legend() + trials.convergence()
         yield page.tag("h2", "Each variable against the objective")
         if len(study.variables) > figures.MAX_CHARTS:

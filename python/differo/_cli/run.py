@@ -96,7 +96,7 @@ def _drive(job: Job, store: Store, workers: Futures, caught: list[int]) -> None:
     def watch(evaluations: list[Evaluation]) -> str | None:
         if evaluations:
             _fetch(job, evaluations)
-            folders.settle(each.id for each in evaluations if each.id is not None)
+            folders.settle(each.id for each in evaluations if not each.failed)
         progress(evaluations)
         return "interrupted" if caught else None
 

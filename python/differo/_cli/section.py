@@ -20,7 +20,7 @@ _KINDS = {
 
 def load_toml(path: Path, encoding: str | None) -> dict[str, Any]:
     data = text.read_bytes(path, 16 << 20)
-    encoding = text.unicode_encoding(data) or encoding
+    encoding = text.unicode_encoding(data) or encoding or _nearly_utf8(data)
     content = text.decode(data, encoding or "cp1252", "it")
     try:
         document = tomllib.loads(content)
@@ -28,9 +28,17 @@ def load_toml(path: Path, encoding: str | None) -> dict[str, Any]:
         raise ValueError(_syntax(str(error), content.split("\n"))) from None
     except RecursionError:
         raise ValueError("its brackets are nested too deeply") from None
-    if encoding is None and not repr(document).isascii():
+    if "\ufffd" in repr(document) or (encoding is None and not repr(document).isascii()):
         _check_code_page(path, document, content)
     return document
+
+
+def _nearly_utf8(data: bytes) -> str | None:
+    """UTF-8 into which a stray byte was pasted."""
+    content = data.decode(errors="replace")
+    return (
+        "utf-8" if len(re.findall(r"[^\0-\x7f]", content)) > 3 * content.count("\ufffd") else None
+    )
 
 
 def _syntax(message: str, lines: list[str]) -> str:
@@ -49,7 +57,7 @@ def _syntax(message: str, lines: list[str]) -> str:
 
 def _check_code_page(path: Path, document: dict[str, Any], content: str) -> None:
     """Western text has accents here and there. Runs of them are another script, misread."""
-    if odd := re.search(r"[^\x00-\x7f]{3,}|\ufffd", repr(document)):
+    if odd := re.search(r"[^\x00-\x7f]{3,}|.?\ufffd", repr(document)):
         line = content.count("\n", 0, max(content.find(odd[0]), 0)) + 1
         raise ValueError(
             f"line {line} is in an unknown code page: save the file as UTF-8, "

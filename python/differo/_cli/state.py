@@ -1,7 +1,5 @@
 """A study's store, and what the commands read from it."""
 
-import json
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -22,6 +20,8 @@ def opened(study: Study, *, create: bool = False, exclusive: bool = False) -> It
     with ExitStack() as stack:
         path = study.store
         if not create and not path.exists():
+            import tempfile
+
             path = Path(stack.enter_context(tempfile.TemporaryDirectory()), path.name)
         with about(str(study.path)):
             store = Store(
@@ -45,18 +45,10 @@ def is_feasible(study: Study, record: Record) -> bool:
     )
 
 
-def best_record(store: Store) -> Record | None:
-    result = store.optimizer.result
-    if result.params is None:
-        return None
-    found = store._select("value = ? AND params = ? LIMIT 1", result.fun, json.dumps(result.params))
-    return next(iter(found.values()), None)
-
-
 def summary(study: Study, store: Store) -> dict[str, Any]:
     with store.transaction(write=False):
         optimizer = store.optimizer
-        result, best = optimizer.result, best_record(store)
+        result, best = optimizer.result, store.best()
         lowered = not optimizer.done and result.nfev >= study.budget
         return {
             "nfev": result.nfev,

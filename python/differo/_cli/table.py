@@ -58,12 +58,13 @@ class Table:
     ) -> None:
         self.name = "standard input" if source == "-" else source
         self._needed, self._decimal = needed, decimal
-        self._names = Lookup((name, name) for name in (*others, *needed))
+        self._names = Lookup((name, name) for name in {*others, *needed})
         self._notations: dict[str, numerals.Notation] = {}
         self._spare: list[str] = []
         data = text.read_bytes(sys.stdin.buffer if source == "-" else Path(source))
         encoding = text.unicode_encoding(data) or encoding or _code_page(data, [*needed, *words])
         lines = text.decode(data, encoding, self.name).split("\n")
+        self._has_comments = not any(word.startswith("#") for word in (*needed, *others, *words))
         start, self._separator = self._find_header(lines)
         self.rows = list(self._read(lines, start))
 
@@ -93,17 +94,18 @@ class Table:
         return notation
 
     def _columns(self, cells: list[str]) -> list[str | None]:
-        found = [self._names.find(cell) for cell in cells]
-        if cells and found[0] is None:  # numpy.savetxt writes its header as a comment
-            found[0] = self._names.find(cells[0].lstrip("# "))
-        return found
+        return [self._names.find(cell) for cell in cells]
+
+    def _uncommented(self, line: str) -> str:
+        """numpy.savetxt, for one, writes its header as a comment."""
+        return line.lstrip("# ") if self._has_comments else line
 
     def _find_header(self, lines: list[str]) -> tuple[int, str]:
         best: tuple[int, int, list[str], list[str]] = (0, 0, [], [])
         for index, line in enumerate(lines[:_HEADER_WITHIN]):
             for separator in _SEPARATORS:
                 try:
-                    cells: list[str] = next(_reader([line], separator), [])
+                    cells: list[str] = next(_reader([self._uncommented(line)], separator), [])
                 except csv.Error:
                     continue
                 found = self._columns(cells)
@@ -129,10 +131,17 @@ class Table:
         )
 
     def _read(self, lines: list[str], start: int) -> Iterator[Row]:
-        body = ("\n" if re.match(r"#(\s|$)", line) else line + "\n" for line in lines[start + 1 :])
-        reader = _reader([lines[start] + "\n", *body], self._separator)
         columns: dict[str, int] = {}
         width, line = 0, start + 1
+
+        def body() -> Iterator[str]:
+            yield self._uncommented(lines[start]) + "\n"
+            for number, content in enumerate(lines[start + 1 :], start + 2):
+                # Only a row's first line can be a comment: the others are inside quotes.
+                comment = self._has_comments and number == line and re.match(r"#(\s|$)", content)
+                yield "\n" if comment else content + "\n"
+
+        reader = _reader(body(), self._separator)
         try:
             for cells in reader:
                 if any("\n" in cell for cell in cells):

@@ -1,0 +1,87 @@
+"""The command line's own cost: per trial of `run`, and per command on a large study.
+
+    python benches/command_line.py [--trials 2000] [--recorded 100000]
+
+The cost per trial is the wall time of `differo run` with `echo` as the simulator, over the number
+of trials: start-up, folders, templates and starting `echo` are all counted as ours. The large study
+has 10 variables and is filled through the store. Each command's time is the median of 7 whole
+processes, with results told between them so that the journal's backlog varies.
+"""
+
+import argparse
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from differo._cli import state, study
+from differo._evaluation import Evaluation
+
+NAMES = [f"x{index}" for index in range(10)]
+SIMULATOR = """
+[simulator]
+command = ["echo", "{x0}"]
+templates = { deck = "deck.in" }
+"""
+
+
+def write_study(folder, name, budget, rest=""):
+    variables = "".join(f"{name} = [-5, 5]\n" for name in NAMES)
+    path = folder / f"{name}.toml"
+    path.write_text(f"[study]\nbudget = {budget}\nseed = 0\n[variables]\n{variables}{rest}")
+    return path
+
+
+def seconds(*words):
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-m", "differo", *words], check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
+def fill(path, trials):
+    with state.opened(study.load(path), create=True, exclusive=True) as store:
+        goal = store.optimizer.result.nfev + trials
+        while store.optimizer.result.nfev < goal:
+            batch = store.ask()
+            values = ((batch.x - 1) ** 2).sum(axis=1).tolist()
+            store.tell(
+                Evaluation(value, id=id)
+                for id, value in zip(batch.ids.tolist(), values, strict=True)
+            )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--trials", type=int, default=2000)
+    parser.add_argument("--recorded", type=int, default=100_000)
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "deck.in").write_text("".join(f"{name} = {{{name}}}\n" for name in NAMES))
+        # pip compiles a package as it installs it. A checkout gets its bytecode here.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ["PYTHONPYCACHEPREFIX"] = str(folder / "bytecode")
+        for command in ("run", "status", "ask"):
+            seconds(command, write_study(folder, "warm", 1, SIMULATOR))
+        cost = seconds("run", write_study(folder, "run", args.trials, SIMULATOR)) / args.trials
+        print(f"run: {cost * 1e3:.2f} ms per trial (target 10)")
+
+        large = write_study(folder, "large", 2 * args.recorded + 10_000)
+        fill(large, args.recorded)
+        times = {"status": [], "ask": []}
+        for _ in range(7):
+            times["status"].append(seconds("status", large))
+            times["ask"].append(seconds("ask", large, "-n", "8"))
+            fill(large, 70)
+        for command, taken in times.items():
+            print(
+                f"{command} on {args.recorded:,} trials: median {statistics.median(taken):.3f} s, "
+                f"longest {max(taken):.3f} s (target 0.5)"
+            )
+
+
+if __name__ == "__main__":
+    main()
