@@ -3,13 +3,16 @@
 import contextlib
 import hashlib
 import io
+import logging
 import os
 import shutil
 import socket
 import tempfile
 import threading
+import time
 import zipfile
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,7 +20,9 @@ from typing import Any
 
 from differo import Trial
 from differo._cli.extract import STDERR, STDOUT
+from differo._cli.processes import Stopped
 from differo._cli.simulator import REASON, Job
+from differo._cli.text import say
 from differo._evaluation import Evaluation
 from differo._extras import needs
 from differo._workers import Futures
@@ -27,6 +32,7 @@ with needs("dask"):
 
 MAX_SENT, MAX_RETURNED = 1 << 30, 32 << 20
 _LOG_TAIL = 1 << 20
+_LEAVING = 2.0
 
 
 def _files(root: Path) -> Iterator[Path]:
@@ -101,7 +107,14 @@ class _Site(distributed.WorkerPlugin):
     def evaluate(self, trial: Trial) -> Evaluation:
         with tempfile.TemporaryDirectory(dir=self._root, ignore_cleanup_errors=True) as scratch:
             folder = Path(scratch, str(trial.id))
-            evaluation = self._job.run(trial, folder, self._stop)
+            try:
+                evaluation = self._job.run(trial, folder, self._stop)
+            except (Stopped, OSError):
+                if not self._stop.is_set():
+                    raise
+                # A worker that is closing goes first, and Dask gives its trial to another.
+                time.sleep(_LEAVING)
+                return Evaluation(reason="the Dask worker shut down", retry=True)
             return replace(evaluation, detail=_pack(_outputs(folder)))
 
 
@@ -118,14 +131,20 @@ def connect(job: Job, address: str, size: int | None) -> Iterator[Futures]:
     origin = os.fsencode(f"{socket.gethostname()}:{job.study.store.resolve()}")
     name = f"differo-{hashlib.sha256(origin).hexdigest()[:16]}"
     dask: Any = distributed
+    # It would print a traceback for each lost connection, which we report in one line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = dask.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OSError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
         client.register_plugin(site, name=name)
+        if not client.nthreads():
+            say(f"waiting for workers to join {address}")
         try:
             yield Futures(partial(_evaluate, name), client, size)
+        except (CancelledError, dask.client.ClosedClientError):
+            raise OSError(f"lost the Dask scheduler at {address}: run again to resume") from None
         finally:
-            with contextlib.suppress(OSError):
+            if client.status == "running":
                 client.unregister_worker_plugin(name)

@@ -1,6 +1,7 @@
 """`differo export`."""
 
 import argparse
+import math
 from datetime import UTC, datetime
 
 from differo._cli import arguments, state
@@ -19,15 +20,16 @@ def _time(seconds: float | None) -> str | None:
     return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")
 
 
-def _row(study: Study, record: Record, failure: str | None) -> list[object]:
+def _row(study: Study, record: Record, flat: bool) -> list[object]:
+    """A `flat` row takes one line, and spells a failure as `add` reads it."""
     failed = record.value is None and record.state in ("failed", "added")
     return [
         record.id,
         *(record.params[name] for name in study.variables),
-        failure if failed else record.value,
+        math.nan if failed and flat else record.value,
         *state.measurements(study, record).values(),
         record.state,
-        record.reason,
+        record.reason.replace("\n", " | ") if record.reason and flat else record.reason,
         *map(_time, (record.asked, record.started, record.finished)),
     ]
 
@@ -42,8 +44,7 @@ def run(args: argparse.Namespace) -> None:
     with state.opened(study) as store:
         if args.format == "json":
             print_json(
-                dict(zip(header, _row(study, r, None), strict=True)) for r in store.records()
+                dict(zip(header, _row(study, r, flat=False), strict=True)) for r in store.records()
             )
         else:
-            # As `tell` and `add` spell a failure, so that they can read this file.
-            print_csv(header, (_row(study, r, "nan") for r in store.records()))
+            print_csv(header, (_row(study, r, flat=True) for r in store.records()))

@@ -67,6 +67,13 @@ def _signal(group: int, number: int) -> None:
         os.killpg(group, number)
 
 
+def _printed(folder: Path) -> int:
+    try:
+        return sum((folder / name).stat().st_size for name in (STDOUT, STDERR))
+    except OSError:  # the simulator has tidied up
+        return 0
+
+
 def execute(
     command: Sequence[str], folder: Path, timeout: float | None, stop: threading.Event
 ) -> str | None:
@@ -90,33 +97,33 @@ def execute(
             if error.filename is None:  # out of processes or files: not this trial's fault
                 raise
             return f"cannot start {command[0]}: {error.strerror}"
-        _toggle(guardian, process.pid)
-        ended, verdict = threading.Event(), list[str]()
+    _toggle(guardian, process.pid)
+    ended, verdict = threading.Event(), list[str]()
 
-        def watch() -> None:
-            deadline = time.monotonic() + (timeout or float("inf"))
-            while not verdict and not stop.is_set():
-                if ended.wait(min(_POLL, deadline - time.monotonic())):
-                    return
-                if time.monotonic() >= deadline:
-                    verdict.append(f"timeout: timed out after {timeout:g} s")
-                elif sum(os.fstat(file.fileno()).st_size for file in (out, err)) > MAX_OUTPUT:
-                    verdict.append(f"too much output: over {MAX_OUTPUT >> 30} GB")
-            # A polite signal first lets it hand back a licence, or end its ranks on other hosts.
-            _signal(process.pid, signal.SIGTERM)
-            if not ended.wait(_GRACE):
-                _signal(process.pid, signal.SIGKILL)
-
-        # A wait with a time limit polls, which would add up to 50 ms to each trial.
-        watcher = threading.Thread(target=watch, daemon=True)
-        try:
-            watcher.start()
-            code = process.wait()
-        finally:
-            ended.set()
+    def watch() -> None:
+        deadline = time.monotonic() + (timeout or float("inf"))
+        while not verdict and not stop.is_set():
+            if ended.wait(min(_POLL, deadline - time.monotonic())):
+                return
+            if time.monotonic() >= deadline:
+                verdict.append(f"timeout: timed out after {timeout:g} s")
+            elif _printed(folder) > MAX_OUTPUT:
+                verdict.append(f"too much output: over {MAX_OUTPUT >> 30} GB")
+        # A polite signal first lets it hand back a licence, or end its ranks on other hosts.
+        _signal(process.pid, signal.SIGTERM)
+        if not ended.wait(_GRACE):
             _signal(process.pid, signal.SIGKILL)
-            _toggle(guardian, process.pid)
-        watcher.join()
+
+    # A wait with a time limit polls, which would add up to 50 ms to each trial.
+    watcher = threading.Thread(target=watch, daemon=True)
+    try:
+        watcher.start()
+        code = process.wait()
+    finally:
+        ended.set()
+        _signal(process.pid, signal.SIGKILL)
+        _toggle(guardian, process.pid)
+    watcher.join()
     # A batch queue signals all processes of a job, and the simulator's turn may come before ours.
     signalled = not verdict and code in (-signal.SIGTERM, -signal.SIGINT, 128 + signal.SIGTERM)
     if stop.wait(_GRACE if signalled else 0):

@@ -1,6 +1,7 @@
 """`differo run`."""
 
 import argparse
+import os
 import signal
 import textwrap
 import threading
@@ -120,6 +121,8 @@ def _drive(job: Job, store: Store, workers: Futures, caught: list[int]) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    if os.name != "posix":
+        raise OSError("`run` needs process groups: on Windows use WSL, or `ask` and `tell`")
     study = load(args.study, args.encoding)
     with about(str(study.path)):
         job = Job(study, args.encoding)

@@ -28,6 +28,8 @@ def _copy(source: Path, target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     if source.is_dir():
         shutil.copytree(source, target, dirs_exist_ok=True)
+        for folder, _, _ in os.walk(target):  # a read-only copy could not be removed
+            os.chmod(folder, os.stat(folder).st_mode | 0o700)
     else:
         shutil.copy(source, target)
 
