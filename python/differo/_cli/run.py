@@ -129,7 +129,10 @@ def run(args: argparse.Namespace) -> None:
     for name in job.unused:
         say(f"note: neither the command nor a template holds {{{name}}}")
     with state.opened(study, create=True, exclusive=True) as store:
-        if told := store.optimizer.result.nfev:
+        before = store.optimizer.result
+        if before.stop_reason == "budget":
+            say("nothing is left to do: raise `budget` to go on")
+        elif told := before.nfev:
             say(f"resuming after {count(told, 'trial')}")
         with _signals() as caught, _workers(job, args.scheduler) as workers:
             _drive(job, store, workers, caught)
