@@ -59,15 +59,17 @@ def checkpoint(scale):
 
     def fun(x):
         clocks.append((time.perf_counter(), time.process_time()))
-        return x @ x
+        return sphere(x - 1)
 
-    options = {"space": [(-5, 5)] * 100, "budget": budget, "seed": 0}
+    # A fixed population and an optimum away from 0, so that both windows write the same: small
+    # generations take more commits, and tiny numbers are slower to print.
+    options = {"space": [(-5, 5)] * 100, "budget": budget, "seed": 0, "algorithm": "shade"}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "run.db")
         differo.minimize(fun, checkpoint=path, progress=False, **options)
         reopening = seconds(lambda: Store(path, **options).close())
         size = path.stat().st_size / budget
-    print("ms per evaluation of a 100-D sphere by auto with a checkpoint, all costs included")
+    print("ms per evaluation of a 100-D sphere by shade with a checkpoint, all costs included")
     for end in (window, budget):
         wall, cpu = 1e3 * np.subtract(clocks[end - 1], clocks[end - window]) / (window - 1)
         print(f"the {window} trials up to {end}: {wall:.2f} ({cpu:.2f} on the CPU)")
