@@ -1,6 +1,7 @@
 """AdapSS-JADE on Yao, Liu and Lin's functions; --full adds CEC 2005.
 
 selectors   the paper's five selectors, on the nine functions that all of them solve quickly
+centres     pursuit and uniform on those, where each strategy has its own centres of F and CR
 strategies  adaptive pursuit against each of its strategies alone
 credits     the four credit schemes
 
@@ -16,6 +17,7 @@ from differo.algorithms import AdapSSJADE
 
 SELECTORS = ("pursuit", "matching", "uniform", "sade", "epsde")
 CREDITS = ("mean", "max", "normalized-max")
+BY_SPEED = ("selectors", "centres")
 QUICK = (1, 2, 3, 6, 9, 10, 11, 12, 13)
 
 
@@ -25,10 +27,14 @@ def contestants(experiment, d):
         base = replace(base, strategies=[s for s in base.strategies if s.endswith("+archive")])
     others = {
         "selectors": {name: replace(base, selector=name) for name in SELECTORS},
+        "centres": {
+            f"{name}, own centres": replace(base, selector=name, control_per_strategy=True)
+            for name in ("pursuit", "uniform")
+        },
         "strategies": {name: replace(base, strategies=[name]) for name in base.strategies},
         "credits": {name: replace(base, credit=name) for name in CREDITS},
     }
-    return {"pursuit": base} | others[experiment]
+    return others[experiment] if experiment == "centres" else {"pursuit": base} | others[experiment]
 
 
 def functions(args, d):
@@ -37,17 +43,17 @@ def functions(args, d):
         return [replace(problem, budget=5000 * d) for problem in suite]
     if args.full and d in (30, 50):
         return suite + problems.suite("cec2005", d)
-    return [suite[n - 1] for n in QUICK] if args.experiment == "selectors" else suite
+    return [suite[n - 1] for n in QUICK] if args.experiment in BY_SPEED else suite
 
 
 if __name__ == "__main__":
     args = papers.arguments(
         __doc__,
-        ["selectors", "strategies", "credits"],
+        ["selectors", "centres", "strategies", "credits"],
         dimensions=[30],
         full_dimensions=[30, 50, 100, 200, 500],
     )
-    seeds = 50 if args.full else 25 if args.experiment == "selectors" else 10
+    seeds = 50 if args.full else 25 if args.experiment in BY_SPEED else 10
     for d in args.dimensions:
         algorithms = contestants(args.experiment, d)
         runs = papers.measured(args, "adapss-jade.csv", algorithms, functions(args, d), seeds)

@@ -32,11 +32,12 @@ def published(measure):
     """(mean, standard deviation or None) by (algorithm, problem, dimension)."""
     with open(HERE / "published.csv", newline="") as file:
         return {
-            (row["algorithm"], row["problem"], int(row["dimension"])): (
+            (row["algorithm"] + reading, row["problem"], int(row["dimension"])): (
                 float(row["mean"]),
                 float(row["std"]) if row["std"] else None,
             )
             for row in csv.DictReader(file)
+            for reading in ("", ", own centres")  # AdapSS-JADE's second reading has the same aim
             if row["measure"] == measure
         }
 
