@@ -310,8 +310,8 @@ def test_the_circuit_example_improves_on_its_start(tmp_path):
     for name in ("filter.cir.in", "opamp.lib"):
         shutil.copy(EXAMPLE / name, tmp_path)
     study = Study(tmp_path, (EXAMPLE / "study.toml").read_text())
-    study.edit("budget = ", "budget = 120 # ")
+    study.edit("budget = ", "budget = 150 # ")
     study("run")
     start, status = study.trials()[0], study.status()
     assert start["value"] == pytest.approx(11.04, abs=0.01) and start["attenuation"] < 28
-    assert status["failures"] == 0 and status["feasible"]
+    assert status["failures"] == 0 and status["feasible"] and status["fun"] < start["value"] / 2

@@ -18,7 +18,7 @@ two hemispherical heads, whose plates come in steps of 1/16 inch and must bear t
 
 _STUDY = """
 [study]
-budget = 4000
+budget = 3000
 seed = 0
 
 [variables]
