@@ -100,6 +100,7 @@ def test_the_suites_own_facts():
         (lambda: problems.get("nope"), "sphere"),
         (lambda: problems.get("cec2017/F2"), "has the functions"),
         (lambda: problems.get("cec2017/F5", 7), "dimension 7"),
+        (lambda: problems.get("cec2014/F17", 2), "dimension 2"),
         (lambda: problems.suite("yao", 1), "dimension"),
         (lambda: problems.get("sphere", 10**12), "dimension"),
         (lambda: problems.suite("nope"), "bbob"),

@@ -61,7 +61,7 @@ def _problems(args: argparse.Namespace) -> list["Problem"]:
 
     found: dict[tuple[str, int], Problem] = {}
     for dimension in args.dimension:
-        for name in args.problems:
+        for name in map(str.lower, args.problems):
             whole = name in problems.suites()
             listed = problems.suite(name, dimension) if whole else [problems.get(name, dimension)]
             found |= {(problem.name, problem.dimension): problem for problem in listed}

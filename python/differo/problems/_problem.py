@@ -11,6 +11,10 @@ from differo._space import Real
 from differo._types import Floats
 
 
+def _generator(seed: int) -> "np.random.Generator":
+    return np.random.default_rng(_convert.count("seed", seed))
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A function to minimise. Call it with one point, or with one point per row."""
@@ -75,7 +79,7 @@ class Problem:
         """The same landscape, with its optimum at a random point in the middle 80% of the box."""
         old = self._movable_optimum()
         low, high = self.bounds.T
-        new = low + (high - low) * np.random.default_rng(seed).uniform(0.1, 0.9, self.dimension)
+        new = low + (high - low) * _generator(seed).uniform(0.1, 0.9, self.dimension)
         return replace(
             self,
             name=f"{self.name}+shift{seed}",
@@ -86,7 +90,7 @@ class Problem:
     def rotated(self, seed: int = 0) -> "Problem":
         """The same landscape, turned about its optimum by a uniformly random orthogonal matrix."""
         centre = self._movable_optimum()
-        q, r = np.linalg.qr(np.random.default_rng(seed).normal(size=(self.dimension,) * 2))
+        q, r = np.linalg.qr(_generator(seed).normal(size=(self.dimension,) * 2))
         turn = q * np.sign(np.diag(r))
         return replace(
             self,

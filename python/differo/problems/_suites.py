@@ -54,9 +54,13 @@ def _minion(year: int, number: int, dimension: int) -> Any:
         import minionpy
     kind = getattr(minionpy, f"CEC{year}Functions")
     try:
-        return kind(number) if year == 2011 else kind(number, dimension)
+        source = kind(number) if year == 2011 else kind(number, dimension)
+        if year != 2011:
+            source([[0.0] * dimension])  # some dimensions are refused only when evaluated
     except Exception as error:  # minionpy refuses with a bare Exception
-        raise ValueError(f"cec{year}/F{number} at dimension {dimension}: {error}") from None
+        reason = str(error).strip()
+        raise ValueError(f"cec{year}/F{number} at dimension {dimension}: {reason}") from None
+    return source
 
 
 def _cec(year: int) -> Callable[[int, int, int], Problem]:
@@ -103,6 +107,8 @@ def _bbob(number: int, dimension: int, instance: int) -> Problem:
     def function(x: Floats) -> Floats:
         return np.array(_ioh(number, dimension, instance)(x.tolist()))
 
+    if not 1 <= instance < 2**31:
+        raise ValueError(f"instance must be from 1 to {2**31 - 1}, got {instance}")
     best = _ioh(number, dimension, instance).optimum
     bounds = np.tile([-5.0, 5.0], (dimension, 1))
     return Problem(f"bbob/f{number}/i{instance}", function, bounds, best.y, np.array(best.x))
