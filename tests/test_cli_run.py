@@ -315,3 +315,18 @@ def test_the_circuit_example_improves_on_its_start(tmp_path):
     start, status = study.trials()[0], study.status()
     assert start["value"] == pytest.approx(11.04, abs=0.01) and start["attenuation"] < 28
     assert status["failures"] == 0 and status["feasible"] and status["fun"] < start["value"] / 2
+
+
+def test_a_simulator_that_breaks_before_a_resume_costs_nothing(tmp_path):
+    simulated(tmp_path, "echo $2")("run")
+    study = simulated(tmp_path, "exit 1", "budget = 50")
+    assert "the first 10 trials all failed" in study.refuses("run")
+    assert study.status()["nfev"] == 6
+
+
+def test_a_few_failures_at_either_end_are_just_failures(tmp_path):
+    study = simulated(tmp_path, "[ $1 -ge 9 -a $1 -lt 20 ] && echo $2", "budget = 20")
+    study("run")
+    study.edit("budget = 20", "budget = 22")
+    study("run")
+    assert [study.status()[key] for key in ("nfev", "failures", "done")] == [22, 11, True]

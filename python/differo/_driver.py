@@ -49,7 +49,7 @@ class Unsaved:
 
 
 class FirstTrialsFailed(Exception):
-    """Nothing succeeded in a study's probation. Its `evaluations` were left pending."""
+    """Nothing succeeded in a run's probation. Its `evaluations` were left pending."""
 
     def __init__(self, evaluations: list[Evaluation]) -> None:
         super().__init__(f"the first {len(evaluations)} trials failed: {evaluations[0].failure}")
@@ -81,7 +81,7 @@ def drive(
     and with none while waiting. Trials that were still running stay pending.
 
     A worker gets `argument(trials)`: of one trial, or if `vectorized` its share of a generation.
-    While the study has no success, up to `probation` failures are held back from it.
+    Until this run has a success, up to `probation` failures are held back from the study.
     """
     run = _Run(study, workers, asynchronous, retries, budget, probation, vectorized, argument)
     try:
@@ -115,8 +115,6 @@ class _Run:
 
     def __post_init__(self) -> None:
         result = self.study.optimizer.result
-        if result.x is not None:
-            self.probation = 0
         # The trials that this run may still start.
         capped = self.budget is not None and self.budget < self.study.optimizer.budget
         self.allowance = max(0, (self.budget or 0) - result.nfev) if capped else 2**62
@@ -135,9 +133,10 @@ class _Run:
                 return "max_time"
             self.submit()
             if not self.running:
-                if self.held:
-                    raise FirstTrialsFailed(self.held)
-                return None if self.allowance else "budget"
+                if not self.held:
+                    return None if self.allowance else "budget"
+                self.prolong()
+                continue
             if error := self.take(self.workers.wait(min(left, _TICK_SECONDS))):
                 raise error
 
@@ -183,6 +182,15 @@ class _Run:
 
     def is_suspended(self) -> bool:
         return 0 < self.probation <= len(self.held)
+
+    def prolong(self) -> None:
+        """All trials so far have failed. A small generation's worth doesn't yet prove a fault."""
+        if (lacking := self.probation - len(self.held)) > 0:
+            self.enqueue(self.study.ask(min(lacking, self.allowance)))
+        if lacking <= 0 or (self.is_idle() and self.study.optimizer.result.x is None):
+            raise FirstTrialsFailed(self.held)
+        if self.is_idle():  # a study that has worked before may end on a few failures
+            self.finished, self.held, self.probation = self.held, [], 0
 
     def submit(self) -> None:
         eager = self.workers.queues and not self.probation
