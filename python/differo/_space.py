@@ -51,6 +51,8 @@ class Integer:
         whole = {
             name: _convert.integer(name, getattr(self, name)) for name in ("low", "high", "step")
         }
+        # Beyond 64 bits the core could not read a bound, to refuse it.
+        whole = {name: min(max(value, -(2**62)), 2**62) for name, value in whole.items()}
         _settle(self, **whole, log=_convert.flag("log", self.log))
 
 

@@ -95,6 +95,7 @@ class _Selecting(Algorithm):
     success_share: float = _DEFAULT
     step: float = _DEFAULT
     perturbation: float = _DEFAULT
+    control_per_strategy: bool = _DEFAULT
 
 
 class Auto(_Shrinking, name="auto"):
@@ -144,7 +145,8 @@ class DmssDEPap(_Shrinking, name="dmss-de-pap"):
 class AdapSSJADE(_Selecting, _Adaptive, name="adapss-jade"):
     """Gong et al. (2011): JADE in which each trial draws its strategy by learnt probabilities.
 
-    `differo.selectors` describes each selector and the settings that it reads.
+    `differo.selectors` describes each selector and the settings that it reads. With
+    `control_per_strategy`, each strategy learns its own F and CR; the paper's pseudocode shares them.
     """
 
     population: int = _DEFAULT

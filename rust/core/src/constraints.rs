@@ -88,10 +88,24 @@ impl Constraints {
         self.first_level = quantile(violations, START_QUANTILE);
     }
 
-    pub fn level(&self, progress: f64, generation: u64) -> f64 {
+    /// `violations` are the members'.
+    pub fn level(
+        &self,
+        progress: f64,
+        generation: u64,
+        violations: impl Iterator<Item = f64>,
+    ) -> f64 {
         let left =
             (1.0 - (progress / END_PROGRESS).max(generation as f64 / END_GENERATION)).max(0.0);
-        self.first_level * (left * left) * (left * left) * left
+        let scheduled = self.first_level * (left * left) * (left * left) * left;
+        if scheduled == 0.0 {
+            return 0.0;
+        }
+        let range = |(low, high): (f64, f64), v: f64| (low.min(v), high.max(v));
+        let (low, high) = violations.filter(|v| v.is_finite()).fold((f64::MAX, 0.0), range);
+        // A population that had contracted against the level could not follow it down, so the level
+        // never exceeds the range of the members' violations.
+        scheduled.min((high - low).max(0.0))
     }
 }
 

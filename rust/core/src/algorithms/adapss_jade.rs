@@ -29,6 +29,8 @@ settings! {
         archive: f64 = 1.0 => RATE,
         /// Learn from the share of coordinates really crossed, in place of the drawn CR.
         measured_cr: bool = false,
+        /// Each strategy learns its own F and CR. The paper's pseudocode shares them.
+        control_per_strategy: bool = false,
     }
 }
 
@@ -43,6 +45,6 @@ impl Recipe for AdapssJade {
             measured_cr: self.measured_cr,
             ..Parts::new(Sizes::fixed(self.population), control, self.p, self.archive)
         };
-        Ok((parts, Composed))
+        Ok((parts.with_control_per_strategy(self.control_per_strategy), Composed))
     }
 }

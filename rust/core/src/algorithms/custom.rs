@@ -67,6 +67,8 @@ settings! {
         archive: f64 = 1.0 => RATE,
         /// Learn from the share of coordinates really crossed, in place of the drawn CR.
         measured_cr: bool = false,
+        /// Each strategy learns its own F and CR.
+        control_per_strategy: bool = false,
     }
 }
 
@@ -102,6 +104,6 @@ impl Recipe for Custom {
             elite,
             ..Parts::new(sizes, control, self.p, self.archive)
         };
-        Ok((parts, Composed))
+        Ok((parts.with_control_per_strategy(self.control_per_strategy), Composed))
     }
 }

@@ -22,12 +22,11 @@ pub(crate) struct Setup<'a> {
     /// The variables that are not fixed; at least 1.
     pub dimension: usize,
     pub budget: u64,
-    pub batch_size: usize,
 }
 
 impl<'a> Setup<'a> {
-    pub fn new(space: &'a Space, budget: u64, batch_size: usize) -> Self {
-        Self { space, dimension: space.free.len().max(1), budget, batch_size }
+    pub fn new(space: &'a Space, budget: u64) -> Self {
+        Self { space, dimension: space.free.len().max(1), budget }
     }
 }
 
@@ -76,11 +75,8 @@ pub(crate) trait Variant: Sync {
         if extended && (search.stalled >= 200 || search.is_level() || search.is_within(1e-12)) {
             let Sizes { first, last } = search.parts.sizes;
             let affordable = usize::try_from((search.budget - search.used) / 20).unwrap_or(first);
-            search.restart(
-                Sizes { first: affordable.clamp(last, first), last },
-                search.budget,
-                true,
-            );
+            let best = search.take_best();
+            search.restart(Sizes { first: affordable.clamp(last, first), last }, Some(best));
         }
     }
 
@@ -204,7 +200,7 @@ impl Algorithm {
             _ => 10,
         };
         let space = Space::from_bounds(&vec![(f64::MIN, f64::MAX); dimension])?;
-        self.build(&Setup::new(&space, 1, 1)).map(drop)
+        self.build(&Setup::new(&space, 1)).map(drop)
     }
 }
 

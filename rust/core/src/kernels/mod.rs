@@ -2,8 +2,10 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+mod products;
 mod rows;
 
+pub(crate) use products::{dot, gram};
 pub(crate) use rows::{Row, Rows};
 
 use crate::rng::Rng;

@@ -63,7 +63,7 @@ impl Optimizer {
     pub fn new(space: Space, options: Options) -> Result<Self> {
         options.check()?;
         let floor = options.batch_size.unwrap_or(1);
-        let (parts, state) = options.algorithm.build(&Setup::new(&space, options.budget, floor))?;
+        let (parts, state) = options.algorithm.build(&Setup::new(&space, options.budget))?;
         options::check_size("a population", parts.sizes.first.max(floor), space.dimension())?;
         let start = |point: &Vec<f64>| space.accept(point).map_err(|error| error.about("x0"));
         let starts = options.x0.iter().map(start).collect::<Result<_>>()?;
@@ -215,6 +215,7 @@ impl Optimizer {
             .chain(self.ledger.cancelled.values());
         self.options.check().is_ok()
             && search.parts.check().is_ok()
+            && !search.parts.controls.is_empty()
             && options::check_size("", search.parts.sizes.first.max(search.floor), dimension)
                 .is_ok()
             && search.rows.is_shared_out(dimension, held)

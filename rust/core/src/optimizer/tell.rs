@@ -162,16 +162,12 @@ impl Optimizer {
         self.count_patience(trials);
         let (search, variant) = (&mut self.search, self.state.get_mut());
         search.spend(trials.len());
+        let trials = search.without_outdated(trials);
         search.weigh(trials);
         variant.observe(search, trials);
 
         let was_formed = search.formed;
-        // A trial from before a restart meets the worst member, as a sample does.
-        let first_seat = search.population.first_seat;
-        for trial in trials.iter_mut() {
-            trial.birth = trial.birth.filter(|birth| birth.seat >= first_seat);
-        }
-        if was_formed {
+        if was_formed && !trials.is_empty() {
             search.generation += 1;
             variant.close(search, trials);
         } else {
@@ -217,6 +213,9 @@ impl Optimizer {
         if self.search.can_breed() && self.search.used < self.search.budget {
             let extended = self.search.budget > self.options.budget;
             self.state.get_mut().renew(&mut self.search, extended);
+            if !self.search.formed {
+                self.search.first_id = self.ledger.next_id;
+            }
         }
     }
 }

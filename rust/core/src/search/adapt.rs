@@ -1,37 +1,23 @@
 //! What control and the selector learn from a generation.
 
 use super::{Search, Trial};
-use crate::{control::Success, fitness::Gain, selectors::Pull};
+use crate::control::{Control, Success};
+use crate::{fitness::Gain, selectors::Pull};
 
 impl Search {
     /// Only strict improvements count, whatever the survival rule did.
     pub fn adapt(&mut self, trials: &[Trial]) {
-        self.teach_control(trials.iter());
+        if let [shared] = &mut self.parts.controls[..] {
+            teach(shared, trials.iter(), self.generation);
+        } else {
+            for (strategy, control) in (0..).zip(&mut self.parts.controls) {
+                let own =
+                    |trial: &&Trial| trial.birth.is_some_and(|birth| birth.strategy == strategy);
+                teach(control, trials.iter().filter(own), self.generation);
+            }
+        }
         if self.parts.pool.len() > 1 {
             self.teach_selector(trials);
-        }
-    }
-
-    pub fn teach_control<'a>(&mut self, trials: impl Iterator<Item = &'a Trial>) {
-        // Gains in value and in violation have different units, so each has its own largest.
-        let (mut bred, mut largest) = (0, [0.0_f64; 2]);
-        let mut gains = Vec::with_capacity(self.population.len());
-        for trial in trials {
-            let Some(birth) = &trial.birth else { continue };
-            bred += 1;
-            let (kind, weight) = match trial.gain {
-                Gain::Value(gain) => (0, gain),
-                Gain::Violation(gain) => (1, gain),
-                Gain::None | Gain::Unmeasured => continue,
-            };
-            largest[kind] = largest[kind].max(weight);
-            gains.push((kind, Success { f: birth.f, cr: birth.cr, weight }));
-        }
-        let scaled =
-            |(kind, s): (usize, Success)| Success { weight: s.weight / largest[kind], ..s };
-        let successes: Vec<Success> = gains.into_iter().map(scaled).collect();
-        if bred > 0 {
-            self.parts.control.update(&successes, bred, self.generation);
         }
     }
 
@@ -54,5 +40,27 @@ impl Search {
         let mut pulls = Vec::with_capacity(trials.len());
         pulls.extend(trials.iter().filter_map(pull));
         self.selector.update(&pulls, &mut self.rng);
+    }
+}
+
+fn teach<'a>(control: &mut Control, trials: impl Iterator<Item = &'a Trial>, generation: u64) {
+    // Gains in value and in violation have different units, so each has its own largest.
+    let (mut bred, mut largest) = (0, [0.0_f64; 2]);
+    let mut gains = Vec::with_capacity(trials.size_hint().1.unwrap_or(0));
+    for trial in trials {
+        let Some(birth) = &trial.birth else { continue };
+        bred += 1;
+        let (kind, weight) = match trial.gain {
+            Gain::Value(gain) => (0, gain),
+            Gain::Violation(gain) => (1, gain),
+            Gain::None | Gain::Unmeasured => continue,
+        };
+        largest[kind] = largest[kind].max(weight);
+        gains.push((kind, Success { f: birth.f, cr: birth.cr, weight }));
+    }
+    let scaled = |(kind, s): (usize, Success)| Success { weight: s.weight / largest[kind], ..s };
+    let successes: Vec<Success> = gains.into_iter().map(scaled).collect();
+    if bred > 0 {
+        control.update(&successes, bred, generation);
     }
 }

@@ -24,10 +24,15 @@ impl Search {
     /// Draws the strategy, F and CR for the target in `slot`.
     #[inline(always)]
     pub fn conceive(&self, slot: usize, rng: &mut Rng) -> Birth {
-        let seat = self.population.members[slot].seat;
-        let strategy = self.selector.choose((seat - self.population.first_seat) as usize, rng);
-        let (f, cr) = self.parts.control.draw(self.t, rng);
-        Birth { seat, slot: slot as u32, strategy: strategy as u32, f, cr }
+        let who = self.population.members[slot].seat - self.population.first_seat;
+        self.conceive_with(slot, self.selector.choose(who as usize, rng) as u32, rng)
+    }
+
+    #[inline(always)]
+    pub fn conceive_with(&self, slot: usize, strategy: u32, rng: &mut Rng) -> Birth {
+        let controls = &self.parts.controls;
+        let (f, cr) = controls.get(strategy as usize).unwrap_or(&controls[0]).draw(self.t, rng);
+        Birth { seat: self.population.members[slot].seat, slot: slot as u32, strategy, f, cr }
     }
 
     /// The donors of the birth's strategy, with pbest from the `top` fittest.

@@ -12,7 +12,7 @@ use crate::kernels::{Row, Rows};
 use crate::population::{Entry, Population};
 use crate::{Space, archive::Archive, constraints::Constraints, rng::Rng, selectors::Selector};
 pub(crate) use breed::Birth;
-pub(crate) use clock::Clock;
+use clock::Clock;
 pub use parts::Crossover;
 pub(crate) use parts::{Parts, Share, Sizes};
 
@@ -44,9 +44,11 @@ pub(crate) struct Search {
     pub t: f64,
     clock: Clock,
     /// Progress since the last restart, which the population's size follows.
-    pub life: Clock,
+    life: Clock,
     /// No population is smaller than the caller's batch.
     pub floor: usize,
+    /// The first trial asked since the last restart.
+    pub first_id: u64,
     /// Whether the population is complete. Until then, trials are samples.
     pub formed: bool,
     /// The point that samples gather around, if any.
@@ -86,6 +88,7 @@ impl Search {
             clock: Clock::new(0, budget),
             life: Clock::new(0, budget),
             floor,
+            first_id: 0,
             formed: false,
             centre: None,
             generation: 0,
@@ -118,6 +121,17 @@ impl Search {
     pub fn spend(&mut self, evaluations: usize) {
         self.used += evaluations as u64;
         self.t = self.clock.at(self.used);
+    }
+
+    /// Trials from before a restart have counted for the result, but stay out of the new population,
+    /// which they would pull back to where the old one ended.
+    pub fn without_outdated<'a>(&mut self, trials: &'a mut [Trial]) -> &'a mut [Trial] {
+        let (outdated, current) =
+            trials.split_at_mut(trials.partition_point(|trial| trial.id < self.first_id));
+        for trial in outdated {
+            self.rows.release(trial.entry.row);
+        }
+        current
     }
 
     /// Gives each entry the violation that the search compares.
@@ -167,7 +181,9 @@ impl Search {
             (((from + (to - from) * self.t) * size as f64).round() as usize).clamp(2, size)
         };
         (self.top, self.elite) = (count(self.parts.p), count(self.parts.elite));
-        let level = self.constraints.level(self.life.at(self.used), self.generation);
+        let violations =
+            self.population.members.iter().map(|member| member.entry.fitness.violation);
+        let level = self.constraints.level(self.life.at(self.used), self.generation, violations);
         self.population.level = level;
         self.population.rank(self.top.max(self.elite));
         self.elite_flags.clear();
@@ -200,22 +216,21 @@ impl Search {
         })
     }
 
-    /// Starts a new population, which lives until evaluation `end`. With `keep_best`, the best
-    /// member stays and the new ones gather around it.
-    pub fn restart(&mut self, sizes: Sizes, end: u64, keep_best: bool) {
-        let best = self.population.nth(0);
-        let kept = self.population.members[best].entry;
-        self.centre = keep_best.then(|| self.rows[kept.row].to_vec());
-        if keep_best {
-            self.population.members[best].entry.row = self.rows.claim();
-        }
+    /// Hands over the best member's row, ahead of a restart.
+    pub fn take_best(&mut self) -> Entry {
+        let (slot, row) = (self.population.nth(0), self.rows.claim());
+        let entry = &mut self.population.members[slot].entry;
+        std::mem::replace(entry, Entry { row, ..*entry })
+    }
+
+    /// Starts a new population: anywhere, or around a first member.
+    pub fn restart(&mut self, sizes: Sizes, first: Option<Entry>) {
+        self.centre = first.map(|entry| self.rows[entry.row].to_vec());
         self.population.clear(&mut self.rows);
         self.archive.clear(&mut self.rows);
-        if keep_best {
-            self.population.push(kept);
-        }
+        first.into_iter().for_each(|entry| self.population.push(entry));
         self.parts.sizes = sizes;
-        self.life = Clock::new(self.used, end);
+        self.life = Clock::new(self.used, self.budget);
         (self.formed, self.generation, self.stalled, self.record) = (false, 0, 0, Fitness::FAILED);
     }
 

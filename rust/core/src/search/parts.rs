@@ -46,7 +46,8 @@ pub(crate) type Share = (f64, f64);
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Parts {
     pub sizes: Sizes,
-    pub control: Control,
+    /// One for all strategies, or one for each.
+    pub controls: Vec<Control>,
     pub pool: Vec<Strategy>,
     pub selection: Selection,
     /// Where pbest comes from.
@@ -67,7 +68,7 @@ impl Parts {
     pub fn new(sizes: Sizes, control: Control, p: f64, archive: f64) -> Self {
         Self {
             sizes,
-            control,
+            controls: vec![control],
             pool: vec![Mutation::CurrentToPbest1.with_archive()],
             selection: Selection::default(),
             p: (p, p),
@@ -78,6 +79,14 @@ impl Parts {
             measured_cr: false,
             survival: Survival::Ties,
         }
+    }
+
+    /// Gives each strategy of the pool a control of its own, if `separate`.
+    pub fn with_control_per_strategy(mut self, separate: bool) -> Self {
+        if separate {
+            self.controls = vec![self.controls[0].clone(); self.pool.len()];
+        }
+        self
     }
 
     /// Refuses a combination that cannot work.

@@ -133,6 +133,12 @@ impl Axis {
         Ok(nearest)
     }
 
+    /// The coordinate of the value that would be asked.
+    #[inline]
+    pub fn snap(&self, coordinate: f64) -> f64 {
+        if self.is_stepped() { self.encode(self.decode(coordinate)) } else { coordinate }
+    }
+
     pub fn level(&self, coordinate: f64) -> u64 {
         self.grid.map_or(0, |grid| grid.level(self.decode(coordinate)) as u64)
     }

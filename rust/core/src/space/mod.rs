@@ -20,6 +20,8 @@ pub struct Space {
     pub(crate) high: Vec<f64>,
     /// The axes that have more than one value.
     pub(crate) free: Vec<usize>,
+    /// The free axes whose values have an order.
+    pub(crate) ordered: Vec<usize>,
     /// The free axes that are unordered categories. Their coordinates are always whole numbers.
     pub(crate) unordered: Vec<usize>,
     /// The axes whose coordinate is not the user's value.
@@ -50,8 +52,9 @@ impl Space {
         let those = |test: fn(&Axis) -> bool| (0..count).filter(|&j| test(&axes[j])).collect();
         let free = those(|axis| axis.levels() != Some(1));
         let unordered = those(|axis| axis.unordered && axis.levels() != Some(1));
+        let ordered = those(|axis| !axis.unordered && axis.levels() != Some(1));
         let mapped = those(|axis| !axis.is_identity());
-        Ok(Self { variables, axes, low, high, free, unordered, mapped })
+        Ok(Self { variables, axes, low, high, free, ordered, unordered, mapped })
     }
 
     /// Continuous variables, from (low, high) pairs.

@@ -1,0 +1,9 @@
+//! What `auto` learns about the landscape: its principal axes, and a quadratic model of it.
+
+mod basis;
+mod quadratic;
+mod surrogate;
+mod trust_region;
+
+pub(crate) use basis::Basis;
+pub(crate) use surrogate::Surrogate;
