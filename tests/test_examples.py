@@ -8,6 +8,7 @@ import pytest
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 EXPECTED = {
+    "lennard_jones.py": r"energy -28\.422\d\nthe target was reached",
     "asynchronous_loop.py": r"best 0\.00\d+ after 1200 evaluations",
     "mixed_design.py": r"(?s)feasible: True.*'steel'",
     "resumed_run.py": r"(?s)stopped after 399.*after 1000.*never stopped: True",
