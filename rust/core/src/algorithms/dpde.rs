@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Jump, Recipe, Setup, Turn, Variant};
+use super::{Jump, Recipe, Setup, Variant};
 use crate::control::{Control, Flavour, Memory};
-use crate::search::{Birth, Parts, Search, Sizes};
+use crate::search::{Parts, Plan, Search, Sizes};
 use crate::survival::{Hierarchical, Survival};
 use crate::{Result, rng::Rng};
 
@@ -73,13 +73,14 @@ impl Recipe for Dpde {
 }
 
 impl Variant for State {
-    fn breed(&self, search: &Search, turn: Turn, rng: &mut Rng, out: &mut [f64]) -> Birth {
-        let mut birth = search.conceive(turn.slot, rng);
+    #[inline(always)]
+    fn plan(&self, search: &Search, slot: usize, rng: &mut Rng) -> Plan {
+        let mut birth = search.conceive(slot, rng);
         if search.t < self.f_cap.1 {
             birth.f = birth.f.min(self.f_cap.0);
         }
         // Equations 13 and 14: an ordinary member follows any one of the elite.
-        let top = if search.is_elite(turn.slot) { search.top } else { search.elite };
-        search.cross(birth, &search.donors(&birth, top, rng), rng, out)
+        let top = if search.is_elite(slot) { search.top } else { search.elite };
+        search.plan(birth, search.donors(&birth, top, rng))
     }
 }

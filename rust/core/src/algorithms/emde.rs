@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Mutation, Recipe, Setup, Turn, Variant};
-use crate::search::{Birth, Parts, Search, Sizes};
+use super::{Mutation, Recipe, Setup, Variant};
+use crate::search::{Parts, Plan, Search, Sizes};
 use crate::{Result, control::Control, kernels::Row, rng::Rng};
 
 settings! {
@@ -50,11 +50,12 @@ impl Recipe for Emde {
 
 impl Variant for State {
     /// s r1 + F(r2 - r3), as r1 + (1 - s)(anchor - r1) + F(r2 - r3).
-    fn breed(&self, search: &Search, turn: Turn, rng: &mut Rng, out: &mut [f64]) -> Birth {
-        let birth = search.conceive(turn.slot, rng);
+    #[inline(always)]
+    fn plan(&self, search: &Search, slot: usize, rng: &mut Rng) -> Plan {
+        let birth = search.conceive(slot, rng);
         let mut donors = search.donors(&birth, search.top, rng);
         (donors.plus[0], donors.f[0]) = (self.row.unwrap_or(donors.base), self.pull);
-        search.cross(birth, &donors, rng, out)
+        search.plan(birth, donors)
     }
 
     fn prepare(&mut self, search: &mut Search) {

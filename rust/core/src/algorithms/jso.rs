@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Recipe, Setup, Turn, Variant};
+use super::{Recipe, Setup, Variant};
 use crate::control::{Control, Flavour, Memory};
-use crate::search::{Birth, Parts, Search, Sizes};
+use crate::search::{Parts, Plan, Search, Sizes};
 use crate::{Result, rng::Rng};
 
 settings! {
@@ -40,14 +40,15 @@ impl Recipe for Jso {
 }
 
 impl Variant for State {
-    fn breed(&self, search: &Search, turn: Turn, rng: &mut Rng, out: &mut [f64]) -> Birth {
-        let birth = search.conceive(turn.slot, rng);
+    #[inline(always)]
+    fn plan(&self, search: &Search, slot: usize, rng: &mut Rng) -> Plan {
+        let birth = search.conceive(slot, rng);
         let mut donors = search.donors(&birth, search.top, rng);
         donors.f[0] *= match search.t {
             ..0.2 => 0.7,
             0.2..0.4 => 0.8,
             _ => 1.2,
         };
-        search.cross(birth, &donors, rng, out)
+        search.plan(birth, donors)
     }
 }

@@ -2,10 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Recipe, Setup, Turn, Variant};
+use super::{Recipe, Setup, Variant};
 use crate::control::{Control, SuccessRate};
 use crate::fitness::{self, Gain};
-use crate::search::{Birth, Parts, Search, Sizes, Trial};
+use crate::search::{Birth, Parts, Plan, Search, Sizes, Trial};
 use crate::{Result, kernels::Row, population::Entry, rng::Rng, strategy::Donors};
 
 settings! {
@@ -74,10 +74,11 @@ impl State {
 }
 
 impl Variant for State {
-    fn breed(&self, search: &Search, _: Turn, rng: &mut Rng, out: &mut [f64]) -> Birth {
+    #[inline(always)]
+    fn plan(&self, search: &Search, _: usize, rng: &mut Rng) -> Plan {
         let birth = search.conceive(rng.below(self.newest.len()), rng);
         let donors = self.donors(search, &birth, rng);
-        search.cross_row(donors.base, birth, &donors, rng, out)
+        Plan { birth, target: donors.base, donors }
     }
 
     fn begin(&mut self, search: &mut Search) {

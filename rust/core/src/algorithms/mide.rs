@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Recipe, Setup, Turn, Variant};
+use super::{Recipe, Setup, Variant};
 use crate::control::{Centres, Control, Piecewise};
-use crate::search::{Birth, Parts, Search, Sizes, Trial};
+use crate::search::{Parts, Plan, Search, Sizes, Trial};
 use crate::strategy::{Donors, Mutation, Others};
 use crate::{Result, archive::Keeps, kernels::Row, rng::Rng, survival::Survival};
 
@@ -68,13 +68,8 @@ impl Recipe for Mide {
 
 impl Variant for State {
     /// Equation 7.
-    fn breed(
-        &self,
-        search: &Search,
-        Turn { slot, .. }: Turn,
-        rng: &mut Rng,
-        out: &mut [f64],
-    ) -> Birth {
+    #[inline(always)]
+    fn plan(&self, search: &Search, slot: usize, rng: &mut Rng) -> Plan {
         let (birth, population) = (search.conceive(slot, rng), &search.population);
         let (x, others) = (population.row(slot), Others { population, archive: &[], slot });
         let centre = self.centre.unwrap_or(x);
@@ -92,7 +87,7 @@ impl Variant for State {
                 Donors::towards(x, centre, leader, archived, birth.f)
             }
         };
-        search.cross(birth, &donors, rng, out)
+        search.plan(birth, donors)
     }
 
     fn close(&mut self, search: &mut Search, trials: &mut [Trial]) {

@@ -7,7 +7,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 
 use crate::kernels::Row;
-use crate::search::{Birth, Parts, Search, Sizes, Trial};
+use crate::search::{Birth, Parts, Plan, Search, Sizes, Trial};
 use crate::{Error, Result, Space, rng::Rng};
 
 pub use crate::search::Crossover;
@@ -38,19 +38,34 @@ pub(crate) trait Recipe {
 }
 
 /// A trial that is about to be bred.
-#[derive(Clone, Copy)]
 pub(crate) struct Turn {
     pub slot: usize,
     /// How many trials were bred before it since the last close.
     pub nth: usize,
+    pub rng: Rng,
+    /// Filled in by breeding.
+    pub birth: Option<Birth>,
 }
 
 /// The steps in which an algorithm may depart from plain composition of its parts.
 pub(crate) trait Variant: Sync {
-    /// Writes one trial, in the search's coordinates.
-    fn breed(&self, search: &Search, turn: Turn, rng: &mut Rng, out: &mut [f64]) -> Birth {
-        let birth = search.conceive(turn.slot, rng);
-        search.cross(birth, &search.donors(&birth, search.top, rng), rng, out)
+    /// Draws the strategy, F, CR and donors for the target in `slot`.
+    #[inline(always)]
+    fn plan(&self, search: &Search, slot: usize, rng: &mut Rng) -> Plan {
+        let birth = search.conceive(slot, rng);
+        search.plan(birth, search.donors(&birth, search.top, rng))
+    }
+
+    /// Writes a trial for each turn, in the search's coordinates. Planning them all first lets the
+    /// processor overlap their draws, and load one trial's donors while it crosses another.
+    fn breed(&self, search: &Search, turns: &mut [Turn], out: &mut [f64]) {
+        let plans: Vec<Plan> =
+            turns.iter_mut().map(|turn| self.plan(search, turn.slot, &mut turn.rng)).collect();
+        let points = out.chunks_exact_mut(search.space.dimension());
+        for (index, (turn, out)) in turns.iter_mut().zip(points).enumerate() {
+            plans.get(index + 1).into_iter().for_each(|next| search.prefetch(next));
+            turn.birth = Some(search.cross(&plans[index], &mut turn.rng, out));
+        }
     }
 
     /// Sees every result, and every added point, before survival.

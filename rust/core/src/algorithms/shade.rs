@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Recipe, Setup, Turn, Variant};
+use super::{Recipe, Setup, Variant};
 use crate::control::{Control, Flavour, Memory};
-use crate::search::{Birth, Parts, Search, Sizes};
+use crate::search::{Parts, Plan, Search, Sizes};
 use crate::{Result, rng::Rng};
 
 settings! {
@@ -37,9 +37,10 @@ impl Recipe for Shade {
 }
 
 impl Variant for State {
-    fn breed(&self, search: &Search, turn: Turn, rng: &mut Rng, out: &mut [f64]) -> Birth {
-        let birth = search.conceive(turn.slot, rng);
+    #[inline(always)]
+    fn plan(&self, search: &Search, slot: usize, rng: &mut Rng) -> Plan {
+        let birth = search.conceive(slot, rng);
         let top = (rng.between(2.0, search.top as f64) + 0.5) as usize;
-        search.cross(birth, &search.donors(&birth, top, rng), rng, out)
+        search.plan(birth, search.donors(&birth, top, rng))
     }
 }

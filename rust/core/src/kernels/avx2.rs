@@ -7,6 +7,12 @@ use std::arch::x86_64::*;
 use super::Blend;
 use crate::rng::Rng;
 
+#[inline(always)]
+pub(super) fn prefetch(value: &f64) {
+    // SAFETY: a hint that reads nothing, and that every x86-64 CPU has.
+    unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast()) };
+}
+
 /// `None` if this CPU has no AVX2, or the point is shorter than one vector.
 #[inline(always)]
 pub(super) fn cross(blend: &Blend, threshold: i64, bits: Rng, out: &mut [f64]) -> Option<usize> {

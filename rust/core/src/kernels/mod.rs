@@ -41,6 +41,16 @@ pub(crate) fn midpoint(v: f64, target: f64, low: f64, high: f64) -> f64 {
     if inside == v { v } else { 0.5 * (target + inside) }
 }
 
+/// Starts loading a row that is about to be used. Short rows are in the cache already, and along a
+/// long one the processor soon takes over.
+#[inline(always)]
+pub(crate) fn prefetch(row: &[f64]) {
+    if row.len() >= 48 {
+        #[cfg(target_arch = "x86_64")]
+        row.iter().take(128).step_by(8).for_each(avx2::prefetch);
+    }
+}
+
 /// One word decides four coordinates: each is crossed if its 16 bits are below the threshold.
 #[inline(always)]
 fn crossed(word: u64, j: usize, threshold: i64) -> bool {

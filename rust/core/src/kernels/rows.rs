@@ -66,9 +66,9 @@ impl Rows {
     }
 
     /// Copies each point into its own row, on the current rayon pool.
-    pub fn fill_in_parallel(&mut self, rows: impl Iterator<Item = Row>, points: &[f64]) {
+    pub fn fill_in_parallel(&mut self, rows: &[Row], points: &[f64]) {
         let mut all: Vec<_> = self.data.chunks_exact_mut(self.width).map(Some).collect();
-        let chosen: Vec<_> = rows.filter_map(|row| all[row.0 as usize].take()).collect();
+        let chosen: Vec<_> = rows.iter().filter_map(|row| all[row.0 as usize].take()).collect();
         let pairs = chosen.into_par_iter().zip(points.par_chunks_exact(self.width));
         pairs.for_each(|(row, point)| row.copy_from_slice(point));
     }

@@ -6,11 +6,13 @@ use super::ledger::Place;
 use super::options::check_size;
 use super::{Optimizer, Stop};
 use crate::algorithms::Turn;
-use crate::search::{Birth, Trial};
-use crate::{Result, fitness::Fitness, population::Entry, rng::Rng, threads};
+use crate::kernels::{self, Row};
+use crate::{Result, rng::Rng, threads};
 
 /// On one thread, this many coordinates are bred and then stored, while they are still in cache.
 const BLOCK: usize = 2048;
+/// The fewest trials that a thread takes at a time.
+const SHARE: usize = 8;
 
 /// Trials to evaluate.
 #[derive(Debug, Clone, PartialEq)]
@@ -181,91 +183,61 @@ impl Optimizer {
                 head.copy_from_slice(&point);
                 out = rest;
                 self.ledger.exact.insert(self.ledger.next_id, point);
-                let trial = self.open_trial();
-                self.search.rows[trial.entry.row].copy_from_slice(&coordinates);
-                self.ledger.push(trial);
+                self.ledger.open([(self.search.rows.insert(&coordinates), None)].into_iter());
             }
         }
-        let pool = threads::pool(self.options.threads, out.len());
-        if let Some(pool) = &pool {
-            pool.install(|| self.search.rows.reserve_in_parallel(out.len() / dimension));
-        }
-        let block = if pool.is_some() { out.len() } else { BLOCK.next_multiple_of(dimension) };
-        let mut jobs = Vec::with_capacity(block.min(out.len()) / dimension);
-        for out in out.chunks_mut(block) {
-            jobs.clear();
-            for _ in 0..out.len() / dimension {
-                jobs.push((self.open_trial(), self.next_turn()));
-            }
-            match &pool {
-                Some(pool) => pool.install(|| self.breed(&mut jobs, out, true)),
-                None => self.breed(&mut jobs, out, false),
-            }
-            self.search.space.decode(out);
-            jobs.iter().for_each(|(trial, _)| self.ledger.push(*trial));
+        if let Some(pool) = threads::pool(self.options.threads, out.len()) {
+            pool.install(|| self.create_block(out, true));
+        } else {
+            out.chunks_mut(BLOCK.next_multiple_of(dimension))
+                .for_each(|out| self.create_block(out, false));
         }
     }
 
-    #[inline]
-    fn open_trial(&mut self) -> Trial {
-        let (id, row) = (self.ledger.next_id, self.search.rows.claim());
-        self.ledger.next_id += 1;
-        Trial {
-            id,
-            entry: Entry { row, fitness: Fitness::FAILED },
-            birth: None,
-            gain: Default::default(),
+    fn create_block(&mut self, out: &mut [f64], parallel: bool) {
+        let (dimension, seed) = (self.space().dimension(), self.options.seed);
+        let (search, ledger) = (&mut self.search, &mut self.ledger);
+        let (count, breeding) = (out.len() / dimension, search.can_breed());
+        let ids = ledger.next_id..ledger.next_id + count as u64;
+        if parallel {
+            search.rows.reserve_in_parallel(count);
         }
-    }
-
-    /// Targets are taken in turn, after any that cancelling has freed.
-    #[inline]
-    fn next_turn(&mut self) -> Option<Turn> {
-        if !self.search.can_breed() {
-            return None;
+        let rows: Vec<Row> = (0..count).map(|_| search.rows.claim()).collect();
+        if !parallel {
+            rows.iter().for_each(|&row| kernels::prefetch(&search.rows[row]));
         }
-        let (ledger, population) = (&mut self.ledger, &self.search.population);
-        let freed = std::iter::from_fn(|| ledger.freed.pop_front())
-            .find_map(|seat| population.find(seat, 0));
-        let slot = freed.unwrap_or_else(|| {
-            let slot = if ledger.cursor < population.len() { ledger.cursor } else { 0 };
-            ledger.cursor = slot + 1;
-            slot
-        });
-        ledger.bred += 1;
-        Some(Turn { slot, nth: ledger.bred - 1 })
-    }
-
-    fn breed(&mut self, jobs: &mut [(Trial, Option<Turn>)], out: &mut [f64], parallel: bool) {
-        let (search, variant, seed) = (&self.search, self.state.get(), self.options.seed);
-        let dimension = search.space.dimension();
-        let birth = |id: u64, turn: Option<Turn>, out: &mut [f64]| -> Option<Birth> {
-            let mut rng = Rng::keyed(seed, id);
-            if turn.is_none() {
-                search.sample(&mut rng, out);
-            }
-            Some(variant.breed(search, turn?, &mut rng, out))
+        let turn = |id| {
+            let (slot, nth) = if breeding { ledger.next_turn(&search.population) } else { (0, 0) };
+            Turn { slot, nth, rng: Rng::keyed(seed, id), birth: None }
         };
-        let run = |((trial, turn), out): (&mut (Trial, Option<Turn>), &mut [f64])| {
-            trial.birth = birth(trial.id, *turn, out);
+        let mut turns: Vec<Turn> = ids.clone().map(turn).collect();
+
+        let variant = self.state.get();
+        let breed = |(turns, out): (&mut [Turn], &mut [f64])| {
+            if breeding {
+                return variant.breed(search, turns, out);
+            }
+            let points = out.chunks_exact_mut(dimension);
+            turns.iter_mut().zip(points).for_each(|(turn, out)| search.sample(&mut turn.rng, out));
         };
         if parallel {
-            jobs.par_iter_mut().zip(out.par_chunks_exact_mut(dimension)).for_each(run);
+            turns.par_chunks_mut(SHARE).zip(out.par_chunks_mut(SHARE * dimension)).for_each(breed);
         } else {
-            jobs.iter_mut().zip(out.chunks_exact_mut(dimension)).for_each(run);
+            breed((&mut turns, out));
         }
 
         if let Some(seen) = &mut self.seen {
-            for ((trial, _), point) in jobs.iter().zip(out.chunks_exact_mut(dimension)) {
-                seen.claim(&search.space, point, &mut Rng::keyed(!seed, trial.id));
+            for (id, point) in ids.zip(out.chunks_exact_mut(dimension)) {
+                seen.claim(&search.space, point, &mut Rng::keyed(!seed, id));
             }
         }
-        let (rows, table) = (jobs.iter().map(|(trial, _)| trial.entry.row), &mut self.search.rows);
         if parallel {
-            table.fill_in_parallel(rows, out);
+            search.rows.fill_in_parallel(&rows, out);
         } else {
-            rows.zip(out.chunks_exact(dimension))
-                .for_each(|(row, point)| table[row].copy_from_slice(point));
+            let points = rows.iter().zip(out.chunks_exact(dimension));
+            points.for_each(|(&row, point)| search.rows[row].copy_from_slice(point));
         }
+        search.space.decode(out);
+        ledger.open(rows.into_iter().zip(turns.iter().map(|turn| turn.birth)));
     }
 }

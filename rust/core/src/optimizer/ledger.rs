@@ -4,7 +4,9 @@ use std::collections::{BTreeMap, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Result, search::Trial};
+use crate::population::{Entry, Population};
+use crate::search::{Birth, Trial};
+use crate::{Result, fitness::Fitness, kernels::Row};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Ledger {
@@ -42,10 +44,31 @@ impl Ledger {
         self.asked.iter().filter(|(_, pending)| *pending).map(|(trial, _)| trial)
     }
 
+    /// Books new trials under the next ids.
     #[inline]
-    pub fn push(&mut self, trial: Trial) {
-        self.asked.push((trial, true));
-        self.pending += 1;
+    pub fn open(&mut self, trials: impl ExactSizeIterator<Item = (Row, Option<Birth>)>) {
+        let (first, count) = (self.next_id, trials.len());
+        self.asked.extend(trials.enumerate().map(|(index, (row, birth))| {
+            let entry = Entry { row, fitness: Fitness::FAILED };
+            (Trial { id: first + index as u64, entry, birth, gain: Default::default() }, true)
+        }));
+        self.next_id += count as u64;
+        self.pending += count;
+    }
+
+    /// The next target's slot, and how many came before it since the last close. Targets are taken
+    /// in turn, after any that cancelling has freed.
+    #[inline]
+    pub fn next_turn(&mut self, population: &Population) -> (usize, usize) {
+        let freed =
+            std::iter::from_fn(|| self.freed.pop_front()).find_map(|seat| population.find(seat, 0));
+        let slot = freed.unwrap_or_else(|| {
+            let slot = if self.cursor < population.len() { self.cursor } else { 0 };
+            self.cursor = slot + 1;
+            slot
+        });
+        self.bred += 1;
+        (slot, self.bred - 1)
     }
 
     #[inline(always)]

@@ -20,6 +20,14 @@ pub(crate) struct Birth {
     pub cr: f64,
 }
 
+/// Everything about a trial but its crossover.
+#[derive(Clone, Copy)]
+pub(crate) struct Plan {
+    pub birth: Birth,
+    pub target: Row,
+    pub donors: Donors,
+}
+
 impl Search {
     /// Draws the strategy, F and CR for the target in `slot`.
     #[inline(always)]
@@ -57,21 +65,23 @@ impl Search {
         }
     }
 
-    /// Crosses the birth's target with the donors' mutant.
+    /// A plan whose target is the member in the birth's slot.
     #[inline(always)]
-    pub fn cross(&self, birth: Birth, donors: &Donors, rng: &mut Rng, out: &mut [f64]) -> Birth {
-        self.cross_row(self.population.row(birth.slot as usize), birth, donors, rng, out)
+    pub fn plan(&self, birth: Birth, donors: Donors) -> Plan {
+        Plan { birth, target: self.population.row(birth.slot as usize), donors }
     }
 
     #[inline(always)]
-    pub fn cross_row(
-        &self,
-        target: Row,
-        birth: Birth,
-        donors: &Donors,
-        rng: &mut Rng,
-        out: &mut [f64],
-    ) -> Birth {
+    pub fn prefetch(&self, Plan { donors, .. }: &Plan) {
+        for row in [donors.base, donors.plus[0], donors.plus[1], donors.minus[1]] {
+            kernels::prefetch(&self.rows[row]);
+        }
+    }
+
+    /// Crosses the target with the donors' mutant.
+    #[inline(always)]
+    pub fn cross(&self, plan: &Plan, rng: &mut Rng, out: &mut [f64]) -> Birth {
+        let &Plan { birth, target, ref donors } = plan;
         let (parts, space) = (&self.parts, &self.space);
         let blend = self.blend(target, donors, !parts.redraw);
         let forced = if space.free.is_empty() { 0 } else { rng.pick(&space.free) };

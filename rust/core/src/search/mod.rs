@@ -11,7 +11,7 @@ use crate::fitness::{Fitness, Gain};
 use crate::kernels::{Row, Rows};
 use crate::population::{Entry, Population};
 use crate::{Space, archive::Archive, constraints::Constraints, rng::Rng, selectors::Selector};
-pub(crate) use breed::Birth;
+pub(crate) use breed::{Birth, Plan};
 use clock::Clock;
 pub use parts::Crossover;
 pub(crate) use parts::{Parts, Share, Sizes};

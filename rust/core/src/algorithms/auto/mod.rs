@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Recipe, Setup, Turn, Variant, lsrtde};
 use crate::model::{Basis, Surrogate};
-use crate::search::{Birth, Parts, Search, Trial};
+use crate::search::{Birth, Parts, Plan, Search, Trial};
 use crate::selectors::{Credit, Pull, Rule, Selection, Selector};
 use crate::{Result, fitness::Gain, kernels::Row, population::Entry, rng::Rng};
 
@@ -81,7 +81,7 @@ impl State {
             None => search.donors(&Birth { strategy: 0, ..birth }, search.top, rng),
         };
         let Some(basis) = self.basis.as_ref().filter(|_| birth.strategy == EIGENBASIS) else {
-            return search.cross_row(donors.base, birth, &donors, rng, out);
+            return search.cross(&Plan { birth, target: donors.base, donors }, rng, out);
         };
         let blend = search.blend(donors.base, &donors, false);
         let share = basis.cross(&search.space, &blend, birth.cr, rng, out);
@@ -89,26 +89,9 @@ impl State {
         if search.parts.measured_cr { Birth { cr: share, ..birth } } else { birth }
     }
 
-    fn next_parts(&self, search: &Search) -> Result<Parts> {
-        let setup = Setup::new(&search.space, search.budget - search.used);
-        plan::narrow(&self.settings, &setup, self.surrogate.is_some())
-    }
-
-    /// Whether the population has converged or stalled.
-    fn is_spent(&self, search: &Search) -> bool {
-        let population = &search.population;
-        let [best, median] =
-            [0, search.elite - 1].map(|rank| population.fitness(population.nth(rank)));
-        let level = best.violation == median.violation
-            && median.value - best.value <= 1e-13 * best.value.abs();
-        (level && search.stalled >= 3)
-            || search.stalled >= if self.surrogate.is_some() { 100 } else { 500 }
-            || search.is_within(1e-12)
-    }
-}
-
-impl Variant for State {
-    fn breed(&self, search: &Search, turn: Turn, rng: &mut Rng, out: &mut [f64]) -> Birth {
+    /// A candidate; with a model, the best of several, or the model's own minimum.
+    fn trial(&self, search: &Search, turn: &mut Turn, out: &mut [f64]) -> Birth {
+        let rng = &mut turn.rng;
         let slot =
             if self.newest.is_some() { rng.below(search.population.len()) } else { turn.slot };
         let strategy = rng.weighted(&self.probabilities[..2]) as u32;
@@ -132,6 +115,31 @@ impl Variant for State {
             }
         }
         birth
+    }
+
+    fn next_parts(&self, search: &Search) -> Result<Parts> {
+        let setup = Setup::new(&search.space, search.budget - search.used);
+        plan::narrow(&self.settings, &setup, self.surrogate.is_some())
+    }
+
+    /// Whether the population has converged or stalled.
+    fn is_spent(&self, search: &Search) -> bool {
+        let population = &search.population;
+        let [best, median] =
+            [0, search.elite - 1].map(|rank| population.fitness(population.nth(rank)));
+        let level = best.violation == median.violation
+            && median.value - best.value <= 1e-13 * best.value.abs();
+        (level && search.stalled >= 3)
+            || search.stalled >= if self.surrogate.is_some() { 100 } else { 500 }
+            || search.is_within(1e-12)
+    }
+}
+
+impl Variant for State {
+    fn breed(&self, search: &Search, turns: &mut [Turn], out: &mut [f64]) {
+        for (turn, out) in turns.iter_mut().zip(out.chunks_exact_mut(search.space.dimension())) {
+            turn.birth = Some(self.trial(search, turn, out));
+        }
     }
 
     fn observe(&mut self, search: &Search, trials: &[Trial]) {
