@@ -77,17 +77,19 @@ def test_failed_and_pruned_trials_steer_the_search_away():
 
 def test_enqueued_trials_guide_the_search():
     def needle(trial):
-        return min(bowl(trial), 0.5)
+        """A shallow slope leads away from a small, deep basin."""
+        depth = bowl(trial)
+        return depth if depth < 4 else 100 + sum(trial.params.values())
 
     study = study_of(200)
-    study.enqueue_trial({"a": 1.2, "b": 1.2, "c": 1.2})
+    study.enqueue_trial({"a": 2.0, "b": 2.0, "c": 2.0})
     study.enqueue_trial({"a": 9.0})
     with pytest.warns(UserWarning, match="out of range"):
         study.optimize(needle, n_trials=5)
     study.enqueue_trial({"b": 1.0})
     study.optimize(needle, n_trials=195)
     assert study.trials[5].params["b"] == 1
-    assert study.best_value < 0.05
+    assert study.best_value < 1  # unguided, most runs end at 85
 
 
 @pytest.mark.parametrize("by_function", [False, True])

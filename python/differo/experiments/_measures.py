@@ -68,7 +68,8 @@ def titles(cases: Iterable[Case]) -> list[str]:
 def scores(runs: list[Run], measure: Measure) -> Floats:
     """Lower is better. An unsolved run counts as one evaluation past its budget."""
     if measure == "error":
-        return np.array([0.0 if run.solved_at else run.error for run in runs])
+        # Two runs in the same local minimum differ by rounding alone, which a test would rank.
+        return np.array([0.0 if run.solved_at else float(f"{run.error:.10g}") for run in runs])
     if measure == "evaluations":
         return np.array([run.solved_at or run.budget + 1 for run in runs], dtype=float)
     raise ValueError(f"measure must be 'error' or 'evaluations', got {measure!r}")
