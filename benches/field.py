@@ -103,9 +103,7 @@ def mixed():
 def designs():
     labels = ["auto", "SciPy", "mide", "emde"]
     for budget in (30_000, 3000):
-        print(
-            f"\n{budget:,} evaluations: runs of 25 within 0.01%, and the median evaluations of those"
-        )
+        print(f"\n{budget:,} evaluations: runs of 25 within 0.01% (their median evaluations)")
         rows = {}
         for problem in problems.suite("designs"):
             done = runs("designs", labels, problem, 25, budget)

@@ -14,9 +14,8 @@ import sys
 import time
 from functools import partial
 
-import numpy as np
-
 import differo
+import numpy as np
 from differo import algorithms, problems
 
 HIGH = 5.12

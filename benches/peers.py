@@ -119,7 +119,7 @@ PEERS = {
 
 
 def half_integer(problem):
-    """The first half of the variables become integers, on a grid that is moved to hold the optimum."""
+    """Half of the variables become integers, on a grid that is moved to hold the optimum."""
     half = problem.dimension // 2
     offset = problem.argmin - np.rint(problem.argmin)
     offset[half:] = 0

@@ -7,7 +7,7 @@ cluster = problems.get("lennard_jones")
 print(f"Ten Lennard-Jones atoms, 30 coordinates. The known minimum is {cluster.optimum:.4f}.")
 
 goal = cluster.optimum + cluster.tolerance
-opt = differo.Optimizer(cluster.bounds, budget=1_000_000, target=goal, seed=0)
+opt = differo.Optimizer(cluster.bounds, budget=1_000_000, target=goal, seed=1)
 shown = 0
 while not opt.done:
     batch = opt.ask()

@@ -239,3 +239,13 @@ def test_the_guide_s_batch_job_works_as_printed(tmp_path):
         subprocess.run(["sh", "-c", job], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
     [trial] = study.trials()
     assert trial["value"] == trial["turns"]
+
+
+def test_tell_notes_variables_that_are_not_those_asked(tmp_path):
+    study = Study(tmp_path, "[study]\nbudget = 9\nseed = 0\n[variables]\ngap = [1, 9]\n")
+    first, second = (float(row["gap"]) for row in rows(study("ask", "-n", 2)))
+    sheet = tmp_path / "sheet.csv"
+    sheet.write_text(f"id,gap,value\n0,{first:.1f},1\n1,{second + 1},2\n")
+    answer = differo("tell", study.path, sheet)
+    assert "recorded 2" in answer.out
+    assert "in 1 row " in answer.err and "line 3, column 'gap'" in answer.err

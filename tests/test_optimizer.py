@@ -45,6 +45,7 @@ def test_bad_arguments_are_named(options, error, message):
         (lambda opt: opt.tell([1, 0], [1, 1], [0, 0]), ValueError, "id 0 was already told"),
         (lambda opt: opt.tell(1, "3.0", 0), TypeError, "values"),
         (lambda opt: opt.tell(1, 1j, 0), TypeError, "values"),
+        (lambda opt: opt.tell(1, 1.0, [True]), TypeError, "True or False"),
         (lambda opt: opt.tell(1.0, 1, 0), TypeError, "ids"),
         (lambda opt: opt.tell(1, 1.0), ValueError, "got 0 constraints.*had 1"),
         (lambda opt: opt.tell(1, 1.0, [0], [0]), ValueError, "1 equalities"),
@@ -144,6 +145,14 @@ def test_extending_restarts_a_collapsed_population_around_the_best():
     opt.extend(5000)
     distances = np.abs(opt.ask().x - 2).max(axis=1)
     assert len(distances) > 20 and distances.min() > 1e-5 and np.median(distances) < 1
+
+
+def test_extending_in_mid_generation_leaves_something_to_ask():
+    opt = make(DE(population=10))
+    drive(opt, lambda x: np.ones(len(x)), generations=2)
+    opt.tell(opt.ask(9), np.ones(9))
+    opt.extend(100)
+    assert len(opt.ask()) > 0
 
 
 def test_history_is_a_bounded_table():

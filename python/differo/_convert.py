@@ -75,7 +75,7 @@ def settings(given: dict[str, Any], read: Callable[[dict[str, Any]], object]) ->
     return given
 
 
-def floats(name: str, values: Any) -> Floats:
+def floats(name: str, values: Any, bools: bool = True) -> Floats:
     """None and masked entries become NaN. Text and complex numbers are refused."""
     if type(values) is np.ndarray and values.dtype == np.float64:
         return np.ascontiguousarray(values)
@@ -84,6 +84,10 @@ def floats(name: str, values: Any) -> Floats:
         text = array.dtype.kind == "O" and any(isinstance(v, str | bytes) for v in array.flat)
         if array.dtype.kind not in "fiubO" or text:
             raise TypeError(f"got {values!r:.80}")
+        if array.dtype.kind == "b" and not bools:
+            raise TypeError(
+                "got True or False, but a constraint is the amount by which it is broken"
+            )
         array = np.ascontiguousarray(array, dtype=np.float64)
     except (TypeError, ValueError, OverflowError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
@@ -107,7 +111,7 @@ def table(name: str, given: Any, values: Floats) -> Floats | None:
         return None
     n = len(values)
     if isinstance(given, list | tuple) and len(given) == n:
-        rows = [floats(name, () if row is None else row) for row in given]
+        rows = [floats(name, () if row is None else row, bools=False) for row in given]
         width = max(map(len, rows), default=0)
         if all(row.ndim == 1 for row in rows):
             for index, row in enumerate(rows):
@@ -117,7 +121,7 @@ def table(name: str, given: Any, values: Floats) -> Floats | None:
                     )
             if width or not any(row is None for row in given):
                 given = [row if len(row) == width else [np.nan] * width for row in rows]
-    array = floats(name, given)
+    array = floats(name, given, bools=False)
     if array.ndim == 1 and (n == 1 or len(array) == n):
         return array.reshape(n, array.size // max(n, 1))
     if array.ndim != 2 or len(array) != n:

@@ -165,7 +165,9 @@ def _check_names(options: dict[str, Any]) -> None:
         import difflib
 
         known = [*inspect.signature(minimize).parameters, *inspect.signature(Optimizer).parameters]
-        hint = "".join(f"; did you mean {n!r}?" for n in difflib.get_close_matches(name, known, 1))
+        limits = ("maxiter", "maxfev", "maxfun", "max_evals", "n_trials")
+        close = ["budget"] if name in limits else difflib.get_close_matches(name, known, 1)
+        hint = "".join(f"; did you mean {n!r}?" for n in close)
         raise TypeError(f"minimize() got an unexpected keyword argument {name!r}{hint}")
 
 

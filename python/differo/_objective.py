@@ -42,7 +42,7 @@ def _values(returned: Any, rows: int | None, x: Floats) -> Floats:
 
 def _table(name: str, returned: object, rows: int | None, values: Floats) -> Floats:
     if rows is None:
-        return _convert.floats(name, returned).reshape(1, -1)
+        return _convert.floats(name, returned, bools=False).reshape(1, -1)
     table = _convert.table(name, returned, values)
     return np.full((rows, 1), np.nan) if table is None else table
 

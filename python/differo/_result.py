@@ -29,7 +29,7 @@ class Result:
     success: bool
     """Whether there is a feasible point."""
     stop_reason: str | None
-    """One of "budget", "target", "patience", "exhausted" and the reason given to `stop`, or None."""
+    """One of "budget", "target", "patience", "exhausted" and what `stop` was given; or None."""
     message: str
     seed: int
 

@@ -108,6 +108,8 @@ def _variable(given: Any) -> Variable:
     if isinstance(given, Variable):
         return given
     pair = _convert.plain(given)
+    if isinstance(pair, tuple) and any(isinstance(each, str) for each in pair):
+        raise TypeError(f"bounds must be numbers; write choices as Categorical({list(pair)!r})")
     if not isinstance(pair, tuple) or len(pair) != 2 or None in pair:
         raise ValueError(
             f"it needs finite bounds (low, high), or a Real, Integer or Categorical, got {given!r}"
@@ -150,7 +152,7 @@ class Space:
         return cls(variables, None if None in names else names)
 
     def to_core(self) -> list[dict[str, Any]]:
-        names = self.names or [None] * len(self.variables)
+        names: Sequence[str | None] = self.names or [None] * len(self.variables)
         return [
             {"name": n, "domain": _domain(v)} for n, v in zip(names, self.variables, strict=True)
         ]

@@ -146,7 +146,7 @@ class AdapSSJADE(_Selecting, _Adaptive, name="adapss-jade"):
     """Gong et al. (2011): JADE in which each trial draws its strategy by learnt probabilities.
 
     `differo.selectors` describes each selector and the settings that it reads. With
-    `control_per_strategy`, each strategy learns its own F and CR; the paper's pseudocode shares them.
+    `control_per_strategy`, each strategy learns its own F and CR; the paper shares them.
     """
 
     population: int = _DEFAULT

@@ -9,7 +9,9 @@ from differo._cli.text import count
 
 def configure(parser: argparse.ArgumentParser) -> None:
     arguments.study(parser)
-    parser.add_argument("ids", nargs="*", type=int, metavar="ID", help="the trials to give up")
+    parser.add_argument(
+        "ids", nargs="*", default=[], type=int, metavar="ID", help="the trials to give up"
+    )
     parser.add_argument("--all", action="store_true", help="give up every pending trial")
 
 

@@ -96,7 +96,8 @@ def execute(
         except OSError as error:
             if error.filename is None:  # out of processes or files: not this trial's fault
                 raise
-            return f"cannot start {command[0]}: {error.strerror}"
+            hint = " (does it need chmod +x?)" if isinstance(error, PermissionError) else ""
+            return f"cannot start {command[0]}: {error.strerror}{hint}"
     _toggle(guardian, process.pid)
     ended, verdict = threading.Event(), list[str]()
 

@@ -2,7 +2,8 @@
 
 import argparse
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 from differo import Categorical
@@ -43,7 +44,10 @@ class Results:
     def _number(self, row: Row, column: str) -> float:
         with about(f"column {column!r}"):
             if not text.tidy(row.cells[column]):
-                raise ValueError("it is empty")
+                raise ValueError(
+                    "it is empty"
+                    + ": leave `value` empty until the row is whole" * (column in self._measures)
+                )
             return self.table.number(row, column)
 
     def id(self, row: Row) -> int:
@@ -72,6 +76,20 @@ class Results:
             else self._number(row, name)
             for name, v in self._study.variables.items()
         }
+
+    def departures(self, row: Row, asked: Mapping[str, Any]) -> Iterator[str]:
+        """The variables that a row shows further from the asked values than rounding explains."""
+        for name, variable in self._study.variables.items():
+            # These columns are optional, so one that cannot be read is no error.
+            with suppress(KeyError, ValueError):
+                if isinstance(variable, Categorical):
+                    same = self._choice(row, name, variable) == asked[name]
+                else:
+                    slack = 0 if variable.log else (variable.high - variable.low) / 100
+                    given = self._number(row, name)
+                    same = math.isclose(given, asked[name], rel_tol=0.01, abs_tol=slack)
+                if not same:
+                    yield name
 
     def _choice(self, row: Row, name: str, variable: Categorical) -> object:
         cell = row.cells[name]

@@ -87,7 +87,9 @@ def _why(job: Job, failures: Sequence[Evaluation]) -> str:
         f"Trials run in their own folders: add {word!r} to `files`, or write {{study_dir}}/{word}"
         for word in job.forgotten()
     )
-    lines.append("Mend that and run again. To try other points, `differo cancel --all` first.")
+    lines.append(
+        "Mend that and run again. To try other points, `differo cancel STUDY --all` first."
+    )
     return "\n".join(lines)
 
 

@@ -76,9 +76,10 @@ class Job:
 
     def forgotten(self) -> list[str]:
         """Words of the command that name a file beside the study which trials don't get."""
+        program, *arguments = self.simulator.command
         return [
             word
-            for word in self.simulator.command
+            for word in (arguments if "/" in program else [program, *arguments])
             if not os.path.isabs(word)
             and os.path.isfile(self.home / word)
             and not any(PurePath(word).is_relative_to(name) for name in self.files | self.templates)

@@ -45,7 +45,7 @@ class Row(NamedTuple):
 
 
 class Table:
-    """The `needed` columns of a file. `words` are the other names and choices that it may hold."""
+    """A file's `needed` columns, and those `others` that it has. `words` may stand in cells."""
 
     def __init__(
         self,
@@ -181,7 +181,7 @@ class Table:
         for name in self._needed:
             if found.count(name) > 1:
                 raise ValueError(f"{self.at(line)}: two columns are named {name!r}")
-        return {name: found.index(name) for name in self._needed}
+        return {name: j for j, name in enumerate(found) if name and found.count(name) == 1}
 
 
 def _reader(lines: Iterable[str], separator: str) -> Any:

@@ -118,7 +118,8 @@ def _truss_limits(x: Floats) -> Floats:
 def _cluster_energy(x: Floats) -> Any:
     atoms = x.reshape(*x.shape[:-1], -1, 3)
     first, second = np.triu_indices(atoms.shape[-2], 1)
-    attraction = ((atoms[..., first, :] - atoms[..., second, :]) ** 2).sum(-1) ** -3.0
+    squares = ((atoms[..., first, :] - atoms[..., second, :]) ** 2).sum(-1)
+    attraction = 1 / (squares * squares * squares)  # a power's last bit depends on the CPU
     return 4 * (attraction * (attraction - 1)).sum(-1)
 
 

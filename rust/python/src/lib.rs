@@ -14,9 +14,11 @@ fn refused(error: Error) -> PyErr {
 
 /// Reads plain Python data as a type of the core.
 fn read<T: serde::de::DeserializeOwned>(data: &Bound<PyAny>) -> PyResult<T> {
-    depythonize(data).map_err(|error| match error.to_string() {
-        text if text.starts_with("invalid type") => PyTypeError::new_err(text),
-        text => PyValueError::new_err(text),
+    depythonize(data).map_err(|error| {
+        match error.to_string().replace("usize", "a count").replace("f64", "a number") {
+            text if text.starts_with("invalid type") => PyTypeError::new_err(text),
+            text => PyValueError::new_err(text),
+        }
     })
 }
 

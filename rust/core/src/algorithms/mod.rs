@@ -1,5 +1,6 @@
 //! The algorithms. Each is a settings struct that names its parts, and holds what only it has.
 //!
+//! Build one with `..Default::default()`, because later versions may add settings.
 //! Every default is the paper's. A `None` stands for a default that depends on the problem.
 
 use std::str::FromStr;

@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 
-use super::*;
+use super::{Blend, Rng, binomial, exponential, portable, redraw};
 
 /// Six points, with signed zeros and values on the bounds among them, then the bounds.
 fn operands(seed: u64, length: usize) -> Vec<Vec<f64>> {

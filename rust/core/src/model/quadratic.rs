@@ -114,6 +114,14 @@ impl Quadratic {
         }
     }
 
+    /// Squared, in units of the points' spread. A different category counts as one such unit.
+    pub fn distance(&self, space: &Space, a: &[f64], b: &[f64]) -> f64 {
+        let steps =
+            space.ordered.iter().zip(&self.spread).map(|(&j, spread)| (a[j] - b[j]) / spread);
+        let changed = space.unordered.iter().filter(|&&j| a[j] != b[j]).count();
+        steps.fold(changed as f64, |sum, step| sum + step * step)
+    }
+
     pub fn outputs<'a>(&'a self, features: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
         self.coefficients.iter().map(|coefficients| dot(coefficients, features))
     }

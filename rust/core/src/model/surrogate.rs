@@ -12,6 +12,7 @@ const MAX_FULL: usize = 30;
 const MAX_DIAGONAL: usize = 200;
 /// A fit of k coefficients costs about k^3 steps. Each result pays for this many of them.
 const STEPS_PER_RESULT: usize = 600_000;
+const MAX_FAILED: usize = 200;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 struct Sample {
@@ -23,6 +24,8 @@ struct Sample {
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Surrogate {
     samples: Vec<Sample>,
+    /// The latest points that failed. The quadratic knows nothing of them.
+    failed: Vec<Vec<f64>>,
     /// The results since the last fit.
     unseen: usize,
     model: Option<Quadratic>,
@@ -36,16 +39,20 @@ impl Surrogate {
     }
 
     pub fn observe(&mut self, search: &Search, trials: &[Trial]) {
-        for entry in trials.iter().map(|trial| trial.entry).filter(|entry| !entry.fitness.failed())
-        {
+        for Trial { entry, .. } in trials {
             let x: Vec<f64> = search.rows[entry.row]
                 .iter()
                 .zip(&search.space.axes)
                 .map(|(&x, axis)| axis.snap(x))
                 .collect();
+            if entry.fitness.failed() {
+                self.failed.push(x);
+                continue;
+            }
             let constraints = search.constraints.of(entry.row).to_vec();
             self.samples.push(Sample { x, fitness: entry.fitness, constraints });
         }
+        self.failed.drain(..self.failed.len().saturating_sub(MAX_FAILED));
         self.unseen += trials.len();
         self.minimum = None;
     }
@@ -83,11 +90,28 @@ impl Surrogate {
         );
         let points: Vec<&[f64]> = used.iter().map(|sample| &sample.x[..]).collect();
         self.model = Quadratic::fit(space, &points, &outputs, full);
-        self.minimum = self.model.as_ref().and_then(|model| trust_region::minimum(model, space));
+        self.minimum = self
+            .model
+            .as_ref()
+            .and_then(|model| trust_region::minimum(model, space))
+            .filter(|x| !self.expects_failure(space, x));
     }
 
     pub fn is_ready(&self) -> bool {
         self.model.is_some()
+    }
+
+    /// Whether the nearest known point is one that failed.
+    pub fn expects_failure(&self, space: &Space, x: &[f64]) -> bool {
+        let Some(model) = self.model.as_ref().filter(|_| !self.failed.is_empty()) else {
+            return false;
+        };
+        let nearest = self
+            .failed
+            .iter()
+            .map(|other| model.distance(space, x, other))
+            .fold(f64::INFINITY, f64::min);
+        self.samples.iter().all(|sample| model.distance(space, x, &sample.x) > nearest)
     }
 
     /// The fitness that the model expects, good only for comparing with its other predictions.

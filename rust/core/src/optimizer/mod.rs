@@ -100,6 +100,8 @@ impl Optimizer {
             self.improved_at = Some(self.search.used);
         }
         self.renew();
+        // A restart may leave a smaller generation, which the buffer already fills.
+        self.close_generations();
         Ok(())
     }
 

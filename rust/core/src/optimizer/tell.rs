@@ -132,7 +132,7 @@ impl Optimizer {
         }
     }
 
-    fn close_generations(&mut self) {
+    pub(super) fn close_generations(&mut self) {
         let last = self.ledger.pending_count() == 0
             && (self.told >= self.search.budget
                 || self.seen.as_ref().is_some_and(|seen| seen.unvisited() == 0));

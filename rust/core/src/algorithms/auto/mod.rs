@@ -8,10 +8,11 @@ mod plan;
 use serde::{Deserialize, Serialize};
 
 use super::{Recipe, Setup, Turn, Variant, lsrtde};
+use crate::fitness::{Fitness, Gain};
 use crate::model::{Basis, Surrogate};
 use crate::search::{Birth, Parts, Plan, Search, Trial};
 use crate::selectors::{Credit, Pull, Rule, Selection, Selector};
-use crate::{Result, fitness::Gain, kernels::Row, population::Entry, rng::Rng};
+use crate::{Result, kernels::Row, population::Entry, rng::Rng};
 
 settings! {
     /// The default: sized to the budget, with restarts, and a model that screens its trials.
@@ -105,11 +106,14 @@ impl State {
             return Birth { strategy: MODEL, ..birth };
         }
         let (mut other, mut scratch) = (out.to_vec(), Vec::new());
-        let mut best = model.predict(search, out, &mut scratch);
+        let mut best = match model.expects_failure(&search.space, out) {
+            true => Fitness::FAILED,
+            false => model.predict(search, out, &mut scratch),
+        };
         for _ in 1..self.candidates {
             let candidate = self.candidate(search, drawn, rng, &mut other);
             let predicted = model.predict(search, &other, &mut scratch);
-            if predicted < best {
+            if predicted < best && !model.expects_failure(&search.space, &other) {
                 (best, birth) = (predicted, candidate);
                 out.copy_from_slice(&other);
             }

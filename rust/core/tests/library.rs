@@ -1,0 +1,47 @@
+//! The crate as its users see it.
+
+use differo::{
+    Domain, Evaluations, Optimizer, Options, Space, Stop, Variable, algorithms::Algorithm,
+};
+
+/// Minimises the squares, where the coordinates of `limited` must stay below 0.5.
+fn finish(optimizer: &mut Optimizer, limited: &[usize]) {
+    while !optimizer.done() {
+        let batch = optimizer.ask().unwrap();
+        let values: Vec<f64> = batch.points().map(|x| x.iter().map(|v| v * v).sum()).collect();
+        let excess = |x: &[f64]| limited.iter().map(|&j| x[j] - 0.5).collect::<Vec<_>>();
+        let inequalities: Vec<f64> = batch.points().flat_map(excess).collect();
+        let results = Evaluations { values: &values, inequalities: &inequalities, equalities: &[] };
+        optimizer.tell(&batch.ids, results).unwrap();
+    }
+}
+
+#[test]
+fn every_algorithm_solves_a_mixed_problem() {
+    let domains = [
+        Domain::Real { low: -3.0, high: 5.0, log: false, step: None },
+        Domain::Integer { low: -9, high: 9, log: false, step: 1 },
+    ];
+    let space = Space::new(domains.map(|domain| Variable { name: None, domain }).to_vec()).unwrap();
+    for algorithm in Algorithm::all() {
+        let options = Options { algorithm, target: Some(1e-6), ..Options::new(5000) };
+        let mut optimizer = Optimizer::new(space.clone(), options).unwrap();
+        finish(&mut optimizer, &[0]);
+        assert_eq!(optimizer.stop_reason(), Some(Stop::Target), "{:?}", optimizer.options());
+    }
+}
+
+/// Python wrote these files, and reads them in its own tests. Rust writes the same bytes.
+#[test]
+fn snapshots_from_python_go_on_in_rust() {
+    for algorithm in Algorithm::all() {
+        let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/data/snapshots-v1");
+        let bytes = std::fs::read(format!("{folder}/{}.differo", algorithm.name())).unwrap();
+        let mut optimizer = Optimizer::from_bytes(&bytes).unwrap();
+        assert_eq!(optimizer.to_bytes(), bytes);
+        assert_eq!(optimizer.space().variables()[3].name.as_deref(), Some("core"));
+        assert_eq!(optimizer.pending().ids.len(), 3);
+        finish(&mut optimizer, &[1, 5]);
+        assert_eq!(optimizer.evaluations(), 300);
+    }
+}
