@@ -10,7 +10,7 @@ const WORTHWHILE: usize = 200_000;
 
 static POOLS: Mutex<Vec<(u32, usize, Arc<ThreadPool>)>> = Mutex::new(Vec::new());
 
-/// A pool for a batch of `coordinates`, or `None` if the calling thread should do the work.
+/// The helpers for a batch of `coordinates`, or `None` if the calling thread should do the work.
 pub(crate) fn pool(threads: Option<usize>, coordinates: usize) -> Option<Arc<ThreadPool>> {
     if coordinates < WORTHWHILE {
         return None;
@@ -26,7 +26,22 @@ pub(crate) fn pool(threads: Option<usize>, coordinates: usize) -> Option<Arc<Thr
         return Some(pool.clone());
     }
     // An ancestor's pools stay in the list, because dropping one would signal absent threads.
-    let pool = Arc::new(ThreadPoolBuilder::new().num_threads(threads).build().ok()?);
+    let pool = Arc::new(ThreadPoolBuilder::new().num_threads(threads - 1).build().ok()?);
     pools.push((process, threads, pool.clone()));
     Some(pool)
+}
+
+/// Shares the items between the calling thread and the pool. The caller works too: if it slept, the
+/// scheduler would tend to wake every helper on the one core that it left.
+pub(crate) fn for_each<T>(
+    pool: &ThreadPool,
+    items: impl Iterator<Item = T> + Send,
+    work: impl Fn(T) + Sync,
+) {
+    let items = Mutex::new(items);
+    let drain = || std::iter::from_fn(|| items.lock().ok()?.next()).for_each(&work);
+    pool.in_place_scope(|scope| {
+        (0..pool.current_num_threads()).for_each(|_| scope.spawn(|_| drain()));
+        drain();
+    });
 }

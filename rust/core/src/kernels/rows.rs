@@ -3,7 +3,7 @@
 
 use std::ops::{Index, IndexMut};
 
-use rayon::prelude::*;
+use rayon::ThreadPool;
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -56,21 +56,12 @@ impl Rows {
         row
     }
 
-    /// Grows the table for `count` claims on the current rayon pool, which shares the page faults.
-    pub fn reserve_in_parallel(&mut self, count: usize) {
-        let (first, missing) =
-            (self.data.len() / self.width, count.saturating_sub(self.free.len()));
-        self.data.par_extend(rayon::iter::repeat_n(0.0, missing * self.width));
-        // In the order in which `claim` would have made them.
-        self.free.splice(..0, (first..first + missing).rev().map(|index| Row(index as u32)));
-    }
-
-    /// Copies each point into its own row, on the current rayon pool.
-    pub fn fill_in_parallel(&mut self, rows: &[Row], points: &[f64]) {
+    /// Copies each point into its own row, on several threads.
+    pub fn fill_in_parallel(&mut self, pool: &ThreadPool, rows: &[Row], points: &[f64]) {
         let mut all: Vec<_> = self.data.chunks_exact_mut(self.width).map(Some).collect();
         let chosen: Vec<_> = rows.iter().filter_map(|row| all[row.0 as usize].take()).collect();
-        let pairs = chosen.into_par_iter().zip(points.par_chunks_exact(self.width));
-        pairs.for_each(|(row, point)| row.copy_from_slice(point));
+        let pairs = chosen.into_iter().zip(points.chunks_exact(self.width));
+        crate::threads::for_each(pool, pairs, |(row, point)| row.copy_from_slice(point));
     }
 
     /// Whether the table has this width, and each row is either free or held, once.

@@ -1,6 +1,6 @@
 //! Handing out trials, and taking them back.
 
-use rayon::prelude::*;
+use rayon::ThreadPool;
 
 use super::ledger::Place;
 use super::options::check_size;
@@ -11,7 +11,7 @@ use crate::{Result, rng::Rng, threads};
 
 /// On one thread, this many coordinates are bred and then stored, while they are still in cache.
 const BLOCK: usize = 2048;
-/// The fewest trials that a thread takes at a time.
+/// The trials that a thread takes at a time.
 const SHARE: usize = 8;
 
 /// Trials to evaluate.
@@ -187,23 +187,21 @@ impl Optimizer {
             }
         }
         if let Some(pool) = threads::pool(self.options.threads, out.len()) {
-            pool.install(|| self.create_block(out, true));
+            self.create_block(out, Some(&pool));
         } else {
             out.chunks_mut(BLOCK.next_multiple_of(dimension))
-                .for_each(|out| self.create_block(out, false));
+                .for_each(|out| self.create_block(out, None));
         }
     }
 
-    fn create_block(&mut self, out: &mut [f64], parallel: bool) {
+    fn create_block(&mut self, out: &mut [f64], pool: Option<&ThreadPool>) {
         let (dimension, seed) = (self.space().dimension(), self.options.seed);
         let (search, ledger) = (&mut self.search, &mut self.ledger);
         let (count, breeding) = (out.len() / dimension, search.can_breed());
         let ids = ledger.next_id..ledger.next_id + count as u64;
-        if parallel {
-            search.rows.reserve_in_parallel(count);
-        }
+
         let rows: Vec<Row> = (0..count).map(|_| search.rows.claim()).collect();
-        if !parallel {
+        if pool.is_none() {
             rows.iter().for_each(|&row| kernels::prefetch(&search.rows[row]));
         }
         let turn = |id| {
@@ -220,8 +218,12 @@ impl Optimizer {
             let points = out.chunks_exact_mut(dimension);
             turns.iter_mut().zip(points).for_each(|(turn, out)| search.sample(&mut turn.rng, out));
         };
-        if parallel {
-            turns.par_chunks_mut(SHARE).zip(out.par_chunks_mut(SHARE * dimension)).for_each(breed);
+        if let Some(pool) = pool {
+            threads::for_each(
+                pool,
+                turns.chunks_mut(SHARE).zip(out.chunks_mut(SHARE * dimension)),
+                breed,
+            );
         } else {
             breed((&mut turns, out));
         }
@@ -231,8 +233,8 @@ impl Optimizer {
                 seen.claim(&search.space, point, &mut Rng::keyed(!seed, id));
             }
         }
-        if parallel {
-            search.rows.fill_in_parallel(&rows, out);
+        if let Some(pool) = pool {
+            search.rows.fill_in_parallel(pool, &rows, out);
         } else {
             let points = rows.iter().zip(out.chunks_exact(dimension));
             points.for_each(|(&row, point)| search.rows[row].copy_from_slice(point));
