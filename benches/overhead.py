@@ -7,12 +7,13 @@ number of candidates. Contestants take turns, and each one's median is reported.
 """
 
 import argparse
-import resource
+import re
 import statistics
 import subprocess
 import sys
 import time
 from functools import partial
+from pathlib import Path
 
 import differo
 import numpy as np
@@ -164,13 +165,18 @@ def scaling(repeats):
     subprocess.run([sys.executable, __file__, "memory"], check=True)
 
 
+def peak_megabytes():
+    # Not getrusage, whose peak a process inherits from its parent.
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+
 def memory(_):
     """In a process of its own, because the peak of its resident size is what is measured."""
     for settings in (fixed("lshade", 100), algorithms.Auto()):
         ours(Objective(10), 10, 100, 1000, settings=settings)
-        before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        before = peak_megabytes()
         ours(Objective(10), 10, 100, 10**7, settings=settings)
-        growth = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
+        growth = peak_megabytes() - before
         print(f"{settings.name}: ten million evaluations grow the process by {growth:.1f} MB")
 
 
