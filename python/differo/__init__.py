@@ -1,10 +1,10 @@
 """Adaptive differential evolution with an ask/tell interface. `Optimizer` shows the loop."""
 
+import typing as _typing
+
 from differo import algorithms, selectors
 from differo._batch import Batch, Trial
 from differo._core import VERSION as __version__
-from differo._minimize import minimize
-from differo._objective import Outcome
 from differo._optimizer import Optimizer
 from differo._result import Result
 from differo._space import Categorical, Integer, Real
@@ -23,3 +23,21 @@ __all__ = [
     "minimize",
     "selectors",
 ]
+
+if _typing.TYPE_CHECKING:
+    from differo._minimize import minimize
+    from differo._objective import Outcome
+else:
+
+    def __getattr__(name: str) -> object:
+        """Those who only ask and tell don't pay for importing the driver."""
+        if name not in ("minimize", "Outcome"):
+            raise AttributeError(f"module 'differo' has no attribute {name!r}")
+        from differo._minimize import minimize
+        from differo._objective import Outcome
+
+        globals().update(minimize=minimize, Outcome=Outcome)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -50,7 +50,8 @@ class Algorithm:
     name: ClassVar[str]
 
     def __init_subclass__(cls, name: str | None = None) -> None:
-        dataclass(frozen=True, kw_only=True, repr=False)(cls)
+        # Each generated method costs import time, so those that can be shared are written here.
+        dataclass(frozen=True, kw_only=True, repr=False, eq=False)(cls)
         if name:
             cls.name, _CLASSES[name] = name, cls
 
@@ -61,6 +62,12 @@ class Algorithm:
             given = _convert.settings(given, lambda one: _core.settings(tag | one, False))
             filled = _core.settings(tag | given, True)
         vars(self).update({key: _convert.plain(filled[key]) for key in vars(self)})
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and vars(other) == vars(self)
+
+    def __hash__(self) -> int:
+        return hash((self.name, *vars(self).values()))
 
     def __repr__(self) -> str:
         defaults = vars(type(self)())
