@@ -17,7 +17,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from differo._cli import state, study
+from differo._cli import state, study_file
 from differo._evaluation import Evaluation
 
 NAMES = [f"x{index}" for index in range(10)]
@@ -42,7 +42,7 @@ def seconds(*words):
 
 
 def fill(path, trials):
-    with state.opened(study.load(path), create=True, exclusive=True) as store:
+    with state.opened(study_file.load(path), create=True, exclusive=True) as store:
         goal = store.optimizer.result.nfev + trials
         while store.optimizer.result.nfev < goal:
             batch = store.ask()

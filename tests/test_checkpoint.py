@@ -209,3 +209,17 @@ def test_an_unwritable_path_is_refused_before_any_evaluation(tmp_path, where):
         pytest.skip("this user may write anywhere")
     with pytest.raises(OSError, match=tmp_path.name):
         minimize(pytest.fail, BOX, budget=5, checkpoint=tmp_path / where)
+
+
+def test_an_objective_that_always_crashes_is_reported_early_and_again_on_resume(tmp_path):
+    options = {"budget": 30, "on_error": "fail", "checkpoint": tmp_path / "run.db"}
+    with pytest.warns(UserWarning, match="ZeroDivisionError") as caught:
+        minimize(lambda x: 1 / 0, BOX, **options)
+    assert len(caught) == 1
+    assert "ZeroDivisionError" in minimize(sum, BOX, **options).message
+
+
+def test_a_start_may_be_an_iterator_and_the_result_has_a_history(tmp_path):
+    result = minimize(sum, BOX, budget=30, x0=iter([-5] * 8), checkpoint=tmp_path / "run.db")
+    assert result.fun == result.history["best"][0] == -40
+    assert result.history["evaluations"][-1] == 30

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 from commands import Study, differo, rows
-from differo import __version__
+from differo import Categorical, Outcome, __version__, minimize
 from running import PATIENCE, started
 
 STUDY = """
@@ -81,6 +81,76 @@ def test_telling_again_is_harmless_but_another_result_is_refused(study):
     error = study.refuses("tell", study.file("id,value,gain\n2,1,1\n0,5,1\n"))
     assert "line 3: trial 0 already has another result" in error
     assert [row["id"] for row in rows(study("pending"))] == ["2"]
+
+
+def test_a_mistyped_result_can_be_corrected(study):
+    study.edit("seed = 0", "seed = 0\ntarget = 0")
+    study("ask", "-n", 3)
+    study("tell", study.file("id,value,gain\n0,-15,1\n1,2,1\n"))
+    assert study.status()["done"]
+    right = study.file("id,value,gain\n0,1.5,3\n1,2,1\n2,failed,\n")
+    assert "--correct" in study.refuses("tell", right)
+    assert "1 corrected, 1 known already" in study("tell", right, "--correct")
+    status = study.status()
+    assert (status["fun"], status["constraints"], status["done"]) == (1.5, {"gain": 3}, False)
+    study.edit("target = 0", "target = -1")  # replays the whole journal
+    study("ask")
+    assert (study.status()["fun"], study.trials()[0]["value"]) == (1.5, 1.5)
+
+
+def test_a_measurement_far_from_its_limit_keeps_every_digit(study):
+    study("add", study.file("x,n,value,gain\n1,2,3,1.23456789e-17\n"))
+    assert study.trials()[0]["gain"] == 1.23456789e-17
+
+
+def test_add_skips_what_is_known_and_on_request_what_is_outside(study):
+    earlier = study.file("x,n,value,gain\n1,2,3,4\n1,2,3,4\n6,2,3,4\n1,2.5,3,4\n0,2,failed,\n")
+    assert "--skip-outside leaves out the file's 2" in study.refuses("add", earlier)
+    assert study("add", earlier, "--skip-outside") == "added 3 results, 2 outside the space\n"
+    assert "0 results, 3 known already" in study("add", earlier, "--skip-outside")
+    study("tell", study.file(f"id,value,gain\n{rows(study('ask'))[0]['id']},0.1,0.7\n"))
+    assert "0 results, 4 known already" in study("add", study.file(study("export")))
+
+
+def test_commands_that_only_read_leave_the_database_as_it_is(study):
+    study("ask", "-n", 12)
+    study("tell", study.file("id,value,gain\n" + "".join(f"{i},1,1\n" for i in range(12))))
+    before = (study.folder / "study.db").read_bytes()
+    for old, new, done in [("= 12", "= 12000", False), ("seed = 0", "target = 2", True)]:
+        study.edit(old, new)
+        assert study.status()["done"] == done
+        for command in ("export", "pending", "report"):
+            study(command)
+    assert (study.folder / "study.db").read_bytes() == before
+
+
+def test_the_database_alone_can_be_read_after_the_study_file_changed(study):
+    study("ask", "-n", 2)
+    study("tell", study.file("id,value,gain\n0,1,7.5\n"))
+    exported, database = study("export"), study.folder / "study.db"
+    study.edit("max = 7", "max = 8")
+    assert "differo export study.db" in study.refuses("export")
+    assert differo("export", database).out == exported
+    assert "needs the study file" in differo("ask", database).err
+
+
+@pytest.mark.parametrize("space", [[(0, 1)], {"value": (0, 1), "c": Categorical([None, 2])}])
+def test_a_checkpoint_of_minimize_can_be_read(tmp_path, space):
+    path = tmp_path / "run.db"
+    for budget in (10, 20):
+        result = minimize(lambda _: Outcome(1, [-2], [0]), space, budget=budget, checkpoint=path)
+    status = json.loads(differo("status", path, "--json").out)
+    assert (status["budget"], status["done"], status["params"]) == (20, True, result.params)
+    assert status["constraints"] == {"constraints[0]": -2, "equalities[0]": 0}
+    exported = json.loads(differo("export", path, "--format", "json").out)
+    assert len(exported) == 20 and exported[0].items() >= result.params.items()
+    assert differo("report", path).code == 0 and "Best design" in Page(tmp_path / "run.html").texts
+
+
+def test_notes_point_to_pending_trials_and_to_the_word_for_a_failure(study):
+    assert differo("ask", study.path, "-n", 2).err == ""
+    assert "2 earlier trials" in differo("ask", study.path).err
+    assert "write `failed`" in study.refuses("tell", study.file("id,value,gain\n0,n/a,1\n"))
 
 
 def test_cancel_frees_the_budget_and_a_late_result_still_counts(study):
@@ -172,9 +242,9 @@ def test_hostile_names_stay_text_and_come_back(tmp_path):
     study = Study(tmp_path, text)
     header, *lines = study("ask", "-n", 7).splitlines()
     quoted = '"' + limit.replace('"', '""') + '"'
-    results = study.file("\n".join([f"{header},value,{quoted}", *(f"{s},1,0" for s in lines)]))
-    study("tell", results)
-    study("add", results)
+    for value, command in enumerate(["tell", "add"]):
+        table = [f"{header},value,{quoted}", *(f"{line},{value},0" for line in lines)]
+        study(command, study.file("\n".join(table)))
     choices = [trial[variable] for trial in study.trials()]
     assert sorted(choices[:7]) == sorted(NASTY) and choices[7:] == choices[:7]
     exported = rows(study("export"))

@@ -204,6 +204,14 @@ def test_retries_repeat_a_crash_in_a_clean_folder(tmp_path):
     assert [trial["value"] for trial in study.trials()] == [1, 1, 1]
 
 
+def test_a_misspelt_placeholder_and_a_redirection_are_noted(tmp_path):
+    study = simulated(tmp_path, "echo 1")
+    study.edit("x = [", "height = [")
+    study.edit('"{x}"', '"{heigth}", ">", "out"')
+    notes = differo("run", study.path).err
+    assert "is {heigth} a misspelling?" in notes and "gets '>' as an argument" in notes
+
+
 def test_first_failures_stop_the_run_and_cost_nothing(tmp_path):
     study = simulated(tmp_path, "echo f = $2", "budget = 25", "[objective]\npattern = 'g = (.*)'")
     assert "no match for the objective: nothing in the output fits g = " in study.refuses("run")

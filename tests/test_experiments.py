@@ -3,7 +3,7 @@ import itertools
 import math
 import os
 import time
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -156,7 +156,7 @@ def test_wilcoxon(test, p, against_c):
     found = experiments.differences(RUNS, "a", test=test)
     assert [each.sign for each in found["b"].values()] == [1, 0, -1]
     assert [each.sign for each in found["c"].values()] == against_c
-    assert found["b"]["p", 2, 100] == pytest.approx((p, 11 / math.sqrt(35 / 3), 1))
+    assert astuple(found["b"]["p", 2, 100]) == pytest.approx((p, 11 / math.sqrt(35 / 3), 1))
 
 
 def test_friedman_and_kruskal():
@@ -216,3 +216,11 @@ def test_the_command(tmp_path, capsys):
     command.run(parser.parse_args(words + files))
     assert "step+shift1, D = 3" in capsys.readouterr().out
     assert len(load(tmp_path / "runs.csv")) == 16 and (tmp_path / "curves.svg").stat().st_size
+
+
+def test_a_point_between_a_variables_steps_is_not_scored():
+    def solver(objective, problem, budget, seed):
+        objective([[0.5, 0, 0], [problem.bounds[0, 0] + 101, 0, 0]])
+
+    [run] = compare({"off": solver}, replace(SPHERE, steps=(1, None, None)), seeds=1)
+    assert (run.error, run.evaluations) == (1, 2)

@@ -112,3 +112,14 @@ def test_a_refused_ingest_changes_nothing(bad, cause):
 def test_a_vocs_that_cannot_be_served_is_refused(fields):
     with pytest.raises(ValueError):
         generator_of(**fields)
+
+
+def test_a_point_that_was_moved_counts_where_it_was_evaluated():
+    generator = generator_of()
+    rounded, moved = generator.suggest(2)
+    results = [rounded | {"x": round(rounded["x"], 2), "f": 2}, moved | {"x": 0.25, "f": 1}]
+    with pytest.raises(ValueError, match="outside its bounds"):
+        generator.ingest([results[0], results[1] | {"x": 9}])
+    generator.ingest(results)
+    result = generator.optimizer.result
+    assert (result.params["x"], result.nfev, len(generator.optimizer.pending)) == (0.25, 1, 0)

@@ -130,6 +130,7 @@ def test_a_constraint_that_fails_is_a_failed_trial(path):
 
 
 @pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.filterwarnings("ignore:no evaluation has succeeded")
 def test_a_run_of_failures_says_why(path, vectorized):
     options = {"budget": 20, "on_error": "fail", "vectorized": vectorized, **path}
     result = minimize(lambda x: 1 / 0, BOX, **options)

@@ -171,3 +171,42 @@ def test_replay_takes_points_that_this_version_would_not_breed():
     assert np.array_equal(opt.pending.x, recorded)
     with pytest.raises(ValueError, match="journal"):
         opt._replay(0, recorded)
+
+
+def test_the_result_holds_the_constraint_values_of_its_point():
+    opt = differo.Optimizer(BOX, budget=10, maximize=True)
+    assert opt.result.constraints is None
+    opt.tell(opt.ask(3), [1, 2, 3], [[-1, -2], [-3, -4], [5, 0]], [0, 1e-5, 0])
+    result = differo.Optimizer.from_bytes(opt.to_bytes()).result
+    assert (result.fun, *result.constraints, *result.equalities) == (2, -3, -4, 1e-5)
+
+
+def test_cancelling_a_trial_whose_point_was_added_does_not_free_the_point():
+    opt = differo.Optimizer([differo.Integer(0, 3)], budget=9)
+    first = opt.ask(1)
+    opt.add(first.x, [1])
+    opt.cancel(first)
+    assert sorted([*first.x.flat, *opt.ask(9).x.flat]) == [0, 1, 2, 3]
+
+
+def test_likely_slips_are_pointed_out(tmp_path):
+    opt = differo.Optimizer([(0, 1), differo.Categorical(["a", "b"])], budget=9)
+    opt.save(tmp_path / "saved")
+    with pytest.warns(UserWarning, match=r"opt = Optimizer\.load"):
+        assert opt.load(tmp_path / "saved").seed == opt.seed
+    with pytest.raises(TypeError, match="dict of params"):
+        opt.add([0.5, "a"], [1])
+    with pytest.raises(TypeError, match="pass each field"):
+        opt.tell(opt.ask(1), differo.Outcome(1))
+    with pytest.warns(UserWarning, match="fix both variables"):
+        differo.Optimizer([[0, 0], [5, 5]], budget=9)
+    with pytest.raises(ValueError, match="zip"):
+        differo.Optimizer([[0, 0, 0], [5, 5, 5]], budget=9)
+    differo.minimize(sum, BOX, budget=5, checkpoint=tmp_path / "run.db")
+    with pytest.raises(ValueError, match="call of `minimize` resumes"):
+        differo.Optimizer.load(tmp_path / "run.db")
+    with pytest.raises(ValueError, match="unknown algorithm 'custom'"):
+        differo.Optimizer(BOX, budget=9, algorithm="custom")
+    for only_a_type in (differo.algorithms.Algorithm, lambda: differo.selectors.Selector(2)):
+        with pytest.raises(TypeError, match="only a type"):
+            only_a_type()

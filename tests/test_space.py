@@ -91,3 +91,23 @@ def test_unique_can_be_turned_off_and_on():
     assert len(drive(make(space=[Integer(0, 3)], unique=False, budget=50))) == 50
     asked = drive(make("de", [Integer(0, 3), (0, 1)], unique=True, budget=9000), lambda x: x.sum(1))
     assert len(np.unique(asked, axis=0)) == 9000
+
+
+@pytest.mark.parametrize(
+    ("variable", "values"),
+    [
+        (Real(100000, 100000.003, step=0.001), [100000, 100000.001, 100000.002, 100000.003]),
+        (Real(0, 0.7 - 0.4, step=0.1), [0, 0.1, 0.2, 0.7 - 0.4]),
+        (Real(0, 0.29, step=0.1), [0, 0.1, 0.2]),
+        (Integer(0, 3_999_999_999, step=2 * 10**9), [0, 2 * 10**9]),
+    ],
+)
+def test_a_grid_reaches_its_upper_bound_only_if_that_is_on_it(variable, values):
+    assert sorted(make("de", space=[variable]).ask(9).x.flat) == values
+
+
+@given(st.integers(-(10**11), 10**11), st.integers(1, 99), st.integers(0, 5), st.integers(0, 9))
+def test_a_decimal_grid_has_every_step(low, step, decimals, steps):
+    low, high, step = (n / 10**decimals for n in (low, low + steps * step, step))
+    x = make("de", space=[Real(low, high, step=step)]).ask(20).x
+    assert (len(x), x.min(), x.max()) == (steps + 1, low, high)

@@ -7,6 +7,7 @@ import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -39,7 +40,7 @@ def make_every_call(path):
     with study(path, budget=30) as store:
         batch = store.ask(10)
         store.tell([*map(measure, batch[:5]), Evaluation(reason="exit code 3", id=5)])
-        store._journal.save()
+        store.correct([replace(measure(batch[1]), value=500.0, measured={"gain": 2.0})])
         store.cancel([6, 7])
         store.tell([measure(batch[7])])
         store.add([BEST], [Evaluation(1.0, (-1.0,), (0.0,))])
@@ -64,6 +65,7 @@ def test_a_new_file_and_one_of_format_1_open_and_go_on(db, make, options):
         states = [record.state for record in store.records()]
         assert " ".join(states[4:11]) == "complete failed cancelled added pending pending added"
         assert store.best()[:4] == (None, "added", BEST, 1.0)
+        assert (store.find(1).value, store.find(1).measured) == (500, {"gain": 2})
         assert store.find(5).reason == "exit code 3"
         assert drive(store, Inline(measure)) is None
         assert store.optimizer.result.nfev == 40
@@ -84,10 +86,11 @@ def test_a_version_that_breeds_differently_takes_the_recorded_points(db):
 def test_telling_again_is_harmless_and_a_refused_call_changes_nothing(db):
     with study(db) as store:
         first, second = map(measure, store.ask(2))
-        assert (store.tell([first, first]), store.tell([first])) == (1, 0)
-        for bad in (Evaluation(id=0), Evaluation(id=1), Evaluation(id=9), Evaluation(id=2**70)):
-            with pytest.raises(ValueError, match=f"id {bad.id}"):
-                store.tell([second, bad])
+        store.tell([first, first])
+        store.tell([replace(first, value=-1.0)])
+        assert store.optimizer.result.fun == first.value
+        with pytest.raises(ValueError, match="id 9"):
+            store.tell([second, Evaluation(id=9)])
         with pytest.raises(KeyError), store.transaction():
             store.tell([second])
             raise KeyError
@@ -153,9 +156,7 @@ def test_the_nearest_mount_decides_what_is_local(monkeypatch):
     [
         ("PRAGMA user_version = 2", "newer differo"),
         ("PRAGMA application_id = 0", "not a differo study"),
-        ("UPDATE snapshot SET data = substr(data, 1, 50)", "cannot be read"),
-        ("UPDATE snapshot SET data = 'text'", "cannot be read"),
-        ("DELETE FROM journal WHERE call = 'cancel'", "entry 4 is missing"),
+        ("DELETE FROM journal WHERE call = 'cancel'", "entry 5 is missing"),
         ("UPDATE journal SET arguments = '{}'", "cannot be read"),
         ("DROP TABLE journal", "damaged"),
         ("DELETE FROM settings WHERE name = 'seed'", "damaged"),
@@ -167,6 +168,48 @@ def test_an_altered_file_is_refused_with_the_reason(db, script, words):
     edit(db, script)
     with pytest.raises(ValueError, match=words):
         study(db)
+
+
+@pytest.mark.parametrize("data", ["substr(data, 1, 50)", "'text'"])
+def test_the_journal_stands_in_for_a_damaged_snapshot(db, data):
+    shutil.copy(SAMPLE, db)
+    edit(db, f"UPDATE snapshot SET data = {data}")
+    with pytest.warns(UserWarning, match="journal stands in"), study(db) as store:
+        assert (store.optimizer.result.nfev, store.optimizer.result.params) == (6, BEST)
+        assert store.optimizer.pending.ids.tolist() == [8, 9, 10]
+
+
+def test_settings_that_spell_out_or_lack_a_default_are_the_same_study(db):
+    shutil.copy(SAMPLE, db)
+    edit(
+        db,
+        """UPDATE settings SET value = '{"name": "de", "f": 0.5}' WHERE name = 'algorithm';
+        UPDATE settings SET value = json_remove(value, '$[0].step') WHERE name = 'space'""",
+    )
+    with study(db) as store:
+        assert store.optimizer.result.nfev == 6
+
+
+def test_a_corrected_study_is_the_one_that_was_told_right(db, tmp_path):
+    def told(path, typo):
+        store = study(path)
+        results = [*map(measure, store.ask())]
+        store.tell([replace(results[0], value=-5.0), *results[1:]] if typo else results)
+        return closing(store), results[0]
+
+    (first, right), (second, _) = told(db, True), told(tmp_path / "right.db", False)
+    with first as mended, second as reference, study(db) as other:
+        mended.correct([right])
+        with other.transaction(write=False):
+            assert other.optimizer.to_bytes() == reference.optimizer.to_bytes()
+        with pytest.raises(ValueError, match="id 35 has no result"):
+            mended.correct([replace(right, id=35)])
+
+
+def test_the_best_row_is_the_one_with_the_best_results_constraints(db):
+    with study(db) as store:
+        store.add([BEST, BEST], [Evaluation(5.0, (1.0,)), Evaluation(5.0, (-0.5,))])
+        assert store.best().constraints == (-0.5,)
 
 
 @pytest.mark.parametrize("content", [b"\n", b"id,value\n" * 200, None])

@@ -48,6 +48,20 @@ def real(name: str, value: object) -> float:
         raise ValueError(f"{name} is too large for a float") from None
 
 
+def seconds(name: str, value: object) -> float | None:
+    if value is None:
+        return None
+    if not real(name, value) > 0:
+        raise ValueError(f"{name} must be a positive number of seconds, got {value}")
+    return real(name, value)
+
+
+def processes(workers: object) -> int:
+    if not 1 <= (count := integer("workers", workers)) <= 1024:
+        raise ValueError(f"workers must be from 1 to 1024 processes, got {workers}")
+    return count
+
+
 def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, got {value!r}")
@@ -91,7 +105,8 @@ def floats(name: str, values: Any, bools: bool = True) -> Floats:
         array = np.ascontiguousarray(array, dtype=np.float64)
     except (TypeError, ValueError, OverflowError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(f"{name} must be numbers in a regular shape: {error}") from None
+        hint = ". Of an Outcome, pass each field" if "Outcome" in str(error) else ""
+        raise kind(f"{name} must be numbers in a regular shape: {error}{hint}") from None
     mask = getattr(values, "mask", None)
     return np.where(mask, np.nan, array) if isinstance(mask, np.ndarray | np.bool_) else array
 

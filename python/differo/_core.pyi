@@ -1,11 +1,12 @@
 from collections.abc import Sequence
-from typing import Any, Self, final
+from typing import Any, Self, TypeAlias, final
 
 from _typeshed import StrPath
 
 from differo._types import Floats, Ids
 
 __all__ = [
+    "EQUALITY_TOLERANCE",
     "MAX_VARIABLES",
     "VERSION",
     "Bandit",
@@ -16,8 +17,11 @@ __all__ = [
     "settings",
 ]
 
+_Found: TypeAlias = tuple[Floats, float, Floats, Floats, float]
+
 VERSION: str
 MAX_VARIABLES: int
+EQUALITY_TOLERANCE: float
 
 def algorithms() -> list[str]: ...
 def algorithm_name(text: str) -> str: ...
@@ -46,11 +50,7 @@ class Engine:
     def done(self) -> bool: ...
     def remaining(self) -> int: ...
     def budget(self) -> int: ...
-    def summary(
-        self,
-    ) -> tuple[
-        tuple[Floats, float, float] | None, tuple[int, int, int], tuple[str, str] | None
-    ]: ...
+    def summary(self) -> tuple[_Found | None, tuple[int, int, int], tuple[str, str] | None]: ...
     def population(self) -> tuple[Floats, Floats]: ...
     def history(self) -> list[tuple[str, Floats]]: ...
     def variables(self) -> list[dict[str, Any]]: ...

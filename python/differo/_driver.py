@@ -27,7 +27,7 @@ class Study(Protocol):
     def optimizer(self) -> Optimizer: ...
     def transaction(self) -> AbstractContextManager[None]: ...
     def ask(self, n: int | None = None) -> Batch: ...
-    def tell(self, evaluations: Iterable[Evaluation], strict: bool = True) -> object: ...
+    def tell(self, evaluations: Iterable[Evaluation]) -> None: ...
     def sync(self) -> None: ...
 
 
@@ -40,7 +40,7 @@ class Unsaved:
     def transaction(self) -> AbstractContextManager[None]:
         return nullcontext()
 
-    def tell(self, evaluations: Iterable[Evaluation], strict: bool = True) -> None:
+    def tell(self, evaluations: Iterable[Evaluation]) -> None:
         if told := {each.id: each for each in evaluations if each.id is not None}:
             self.optimizer.tell(list(told), *columns(list(told.values())))
 
@@ -91,7 +91,7 @@ def drive(
         run.salvage()
         raise
     run.take(workers.close())
-    study.tell(run.finished, strict=False)
+    study.tell(run.finished)
     if watch and run.finished:
         watch(run.finished)
     return reason
@@ -155,7 +155,7 @@ class _Run:
             self.study.sync()
             return []
         with self.study.transaction():
-            self.study.tell(self.finished, strict=False)
+            self.study.tell(self.finished)
             if asks:
                 self.enqueue(self.study.ask(wanted) if self.asynchronous else self.generation())
         recorded, self.finished = self.finished, []
@@ -227,4 +227,4 @@ class _Run:
         with suppress(Exception), self.study.transaction():
             for each in self.finished:
                 with suppress(ValueError):
-                    self.study.tell([each], strict=False)
+                    self.study.tell([each])

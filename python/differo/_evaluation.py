@@ -15,6 +15,8 @@ class Evaluation:
     value: float = math.nan
     constraints: tuple[float, ...] = ()
     equalities: tuple[float, ...] = ()
+    measured: dict[str, float] | None = None
+    """The measurements that a study's constraints were worked out from, by name."""
     reason: str | None = None
     retry: bool = False
     """Whether another attempt might succeed."""

@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
@@ -15,10 +15,8 @@ from differo._result import Result
 from differo._space import Space, SpaceLike
 
 if TYPE_CHECKING:
-    from differo._driver import Study
+    from differo._store import Store
     from differo._workers import Workers
-
-_MAX_WORKERS = 1024
 
 
 def minimize(
@@ -93,15 +91,17 @@ def minimize(
     asynchronous = _convert.flag("asynchronous", asynchronous)
     progress = None if progress is None else _convert.flag("progress", progress)
     workers, retries = _worker_count(workers, executor), _convert.count("retries", retries)
-    timeout, max_time = _seconds("timeout", timeout), _seconds("max_time", max_time)
+    timeout, max_time = _convert.seconds("timeout", timeout), _convert.seconds("max_time", max_time)
+    if isinstance(x0 := optimizer_options.get("x0"), Iterator):  # a checkpoint reads it again
+        optimizer_options["x0"] = list(x0)
 
     optimizer = Optimizer(space, budget=budget, **optimizer_options)
-    budget, variables, names = optimizer.budget, optimizer.space, optimizer.names
+    budget, parsed = optimizer.budget, Space(optimizer.space, optimizer.names)
     objective = Objective(
         fun,
         args if isinstance(args, tuple) else (args,),
-        _constraints.parse(constraints, equalities, len(variables)),
-        Space(variables, names) if names and not vectorized else None,
+        _constraints.parse(constraints, equalities, len(parsed.variables)),
+        parsed if parsed.names and not vectorized else None,
         vectorized,
         forgiving=on_error == "fail",
     )
@@ -110,14 +110,14 @@ def minimize(
     pool = None if bare else _pool(objective, here, executor, workers, timeout)
 
     with ExitStack() as stack:
-        store: Study | None = None
+        store: Store | None = None
         if checkpoint is not None:
-            from differo._store import Store
+            from differo import _store
 
             store = stack.enter_context(
-                Store(
+                _store.Store(
                     checkpoint,
-                    dict(zip(names, variables, strict=True)) if names else variables,
+                    parsed.declared(),
                     identity={"problem_id": problem_id},
                     exclusive=True,
                     budget=budget,
@@ -154,10 +154,12 @@ def minimize(
         # A checkpoint doesn't record this, so that the same call again goes on.
         if reason:
             current().stop(reason)
-        result = current().result
-    if result.x is None and monitor.failure:
-        return replace(result, message=f"{result.message} ({monitor.failure})")
-    return result
+        result = replace(current().result, history=current().history)
+        if result.x is None:
+            recorded = (record.reason for record in store.records("failed")) if store else ()
+            if failure := monitor.failure or next(iter(recorded), None):
+                return replace(result, message=f"{result.message} ({failure})")
+        return result
 
 
 def _check_names(options: dict[str, Any]) -> None:
@@ -171,15 +173,6 @@ def _check_names(options: dict[str, Any]) -> None:
         raise TypeError(f"minimize() got an unexpected keyword argument {name!r}{hint}")
 
 
-def _seconds(name: str, given: object) -> float | None:
-    if given is None:
-        return None
-    seconds = _convert.real(name, given)
-    if not seconds > 0:
-        raise ValueError(f"{name} must be a positive number of seconds, got {given}")
-    return seconds
-
-
 def _worker_count(given: object, executor: object) -> int:
     workers = _convert.integer("workers", given)
     if workers == -1:
@@ -189,8 +182,8 @@ def _worker_count(given: object, executor: object) -> int:
         return len(affinity(0)) if affinity else os.cpu_count() or 1
     if workers < 1:
         raise ValueError(f"workers must be at least 1, or -1 for one per core, got {workers}")
-    if workers > _MAX_WORKERS and executor is None:
-        raise ValueError(f"workers must be at most {_MAX_WORKERS} without an executor, got {given}")
+    if executor is None:
+        _convert.processes(workers)
     return workers
 
 

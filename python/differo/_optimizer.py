@@ -1,8 +1,10 @@
 """The ask/tell interface."""
 
+import functools
 import os
+import warnings
 from collections.abc import Callable, Sequence
-from typing import Any, Self, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -14,6 +16,27 @@ from differo._types import Floats
 
 _T = TypeVar("_T")
 Numbers: TypeAlias = ArrayLike | Sequence[ArrayLike | None] | None
+
+EQUALITY_TOLERANCE = _core.EQUALITY_TOLERANCE
+SQLITE_MAGIC = b"SQLite format 3\0"
+
+if TYPE_CHECKING:
+    _constructor = classmethod
+else:
+
+    class _constructor(classmethod):
+        """`opt.load(path)` looks like a resume, but would start `opt` over without a word."""
+
+        def __get__(self, instance: object, owner: type | None = None) -> Callable[..., Any]:
+            build = super().__get__(instance, owner)
+
+            @functools.wraps(build)
+            def warned(*args: object, **kwargs: object) -> object:
+                advice = f"write opt = Optimizer.{build.__name__}(...)"
+                warnings.warn(f"this leaves the optimizer as it is: {advice}", stacklevel=2)
+                return build(*args, **kwargs)
+
+            return build if instance is None else warned
 
 
 def _optional(convert: Callable[[str, object], _T], **given: object) -> dict[str, _T | None]:
@@ -205,17 +228,22 @@ class Optimizer:
         """Write a snapshot. If that fails, the file is as it was."""
         self._engine.save(path)
 
-    @classmethod
+    @_constructor
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a snapshot. It runs no code from the file, and refuses a damaged or newer one."""
         with open(path, "rb") as file, _convert.about(os.fspath(path)):
-            return cls.from_bytes(file.read())
+            if (data := file.read()).startswith(SQLITE_MAGIC):
+                raise ValueError(
+                    "this is a database, not a snapshot. The same call of `minimize` resumes a "
+                    "checkpoint, and `differo status` or `differo export` reads it"
+                )
+            return cls.from_bytes(data)
 
     def to_bytes(self) -> bytes:
         """A snapshot of the whole state, with pending trials and the random streams."""
         return self._engine.to_bytes()
 
-    @classmethod
+    @_constructor
     def from_bytes(cls, data: bytes | bytearray | memoryview) -> Self:
         optimizer = cls.__new__(cls)
         optimizer.__setstate__(memoryview(data).tobytes())

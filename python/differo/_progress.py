@@ -13,6 +13,8 @@ from differo._result import Result
 
 _REFRESH_SECONDS = 0.1
 _QUIET_SECONDS = 0.5
+_SUSPICIOUS = 10
+"""This many crashes, and no success, suggest a bug in the objective."""
 
 
 def _is_watched() -> bool:
@@ -35,7 +37,7 @@ class Monitor:
         self.shows = _is_watched() if progress is None else progress
         self._due = time.monotonic() + (0 if progress else _QUIET_SECONDS)
         self._bar: Any = None
-        self._generation = result().nit
+        self._generation, self._crashes = result().nit, 0
         self.failure: str | None = None
         """The last reason that an evaluation gave for failing."""
         self._show()
@@ -43,6 +45,13 @@ class Monitor:
     def __call__(self, evaluations: list[Evaluation]) -> str | None:
         for each in evaluations:
             self.failure = each.reason or self.failure
+            self._crashes += each.retry
+            if each.retry and self._crashes == _SUSPICIOUS and self._result().x is None:
+                warnings.warn(
+                    f"no evaluation has succeeded yet, and {_SUSPICIOUS} have crashed or timed out "
+                    f"at the budget's cost. The last: {each.reason}",
+                    stacklevel=2,
+                )
         self._show()
         if self._callback is not None and (result := self._result()).nit > self._generation:
             self._generation = result.nit

@@ -1,8 +1,8 @@
 """What a run has found."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from differo import _core
 from differo._space import Params, Space
@@ -23,6 +23,9 @@ class Result:
     nit: int
     """The generations closed, the first population included."""
     failures: int
+    constraints: Floats | None
+    """The values that were told with `x`."""
+    equalities: Floats | None
     feasible: bool
     violation: float
     """The sum of the amounts by which `x` breaks constraints."""
@@ -32,6 +35,8 @@ class Result:
     """One of "budget", "target", "patience", "exhausted" and what `stop` was given; or None."""
     message: str
     seed: int
+    history: dict[str, Any] | None = field(default=None, repr=False)
+    """In what `minimize` returns, the columns of `Optimizer.history`."""
 
 
 class Population(NamedTuple):
@@ -43,7 +48,8 @@ class Population(NamedTuple):
 
 def read_result(engine: _core.Engine, space: Space, maximize: bool, seed: int) -> Result:
     best, (nfev, nit, failures), stop = engine.summary()
-    x, fun, violation = best or (None, -math.inf if maximize else math.inf, math.inf)
+    worst = -math.inf if maximize else math.inf
+    x, fun, constraints, equalities, violation = best or (None, worst, None, None, math.inf)
     reason, message = stop or (None, "the run goes on")
     if x is None:
         message += f"; all {nfev} evaluations failed" if nfev else "; nothing was evaluated"
@@ -56,6 +62,8 @@ def read_result(engine: _core.Engine, space: Space, maximize: bool, seed: int) -
         nfev=nfev,
         nit=nit,
         failures=failures,
+        constraints=constraints,
+        equalities=equalities,
         feasible=violation == 0,
         violation=violation,
         success=violation == 0,

@@ -1,5 +1,6 @@
 """Variables, and the ways of writing a space and its points."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
@@ -96,6 +97,7 @@ SpaceLike: TypeAlias = (
 Params: TypeAlias = dict[str, Any]
 Points: TypeAlias = ArrayLike | Mapping[str, Any] | Sequence[Mapping[str, Any]]
 
+_ZIP = "From lists of lower and upper bounds, make the pairs with zip(lower, upper)"
 _KINDS: dict[str, type[Variable]] = {"real": Real, "integer": Integer, "categorical": Categorical}
 
 
@@ -112,7 +114,8 @@ def _variable(given: Any) -> Variable:
         raise TypeError(f"bounds must be numbers; write choices as Categorical({list(pair)!r})")
     if not isinstance(pair, tuple) or len(pair) != 2 or None in pair:
         raise ValueError(
-            f"it needs finite bounds (low, high), or a Real, Integer or Categorical, got {given!r}"
+            "it needs finite bounds (low, high), or a Real, Integer or Categorical, "
+            f"got {given!r:.80}" + f". {_ZIP}" * (isinstance(pair, tuple) and len(pair) > 2)
         )
     return Real(*pair)
 
@@ -137,12 +140,18 @@ class Space:
         for name in names or ():
             if not isinstance(name, str):
                 raise TypeError(f"a variable's name must be a str, got {name!r}")
-        variables = []
+        variables, pairs = [], []
         for index, given in enumerate(space.values() if isinstance(space, Mapping) else space):
             if index == _core.MAX_VARIABLES:
                 raise ValueError(f"the space is past the limit of {index} variables")
             with _convert.about(f"variable {names[index] if names else index!r}"):
                 variables.append(_variable(given))
+            if index < 2 and not isinstance(given, Variable):
+                pairs.append(given)
+        if not names and len(variables) == len(pairs) == 2:
+            (a, b), (c, d) = pairs
+            if a == b < c == d:
+                warnings.warn(f"these bounds fix both variables. {_ZIP}", stacklevel=3)
         return cls(variables, names)
 
     @classmethod
@@ -150,6 +159,10 @@ class Space:
         variables = [_KINDS[v["domain"].pop("kind")](**v["domain"]) for v in described]
         names = [v["name"] for v in described]
         return cls(variables, None if None in names else names)
+
+    def declared(self) -> SpaceLike:
+        """What `parse` makes this space from."""
+        return dict(zip(self.names, self.variables, strict=True)) if self.names else self.variables
 
     def to_core(self) -> list[dict[str, Any]]:
         names: Sequence[str | None] = self.names or [None] * len(self.variables)
@@ -171,7 +184,12 @@ class Space:
         if isinstance(given, list | tuple) and any(isinstance(p, Mapping) for p in given):
             with _convert.about(name):
                 given = [self._row(p) if isinstance(p, Mapping) else p for p in given]
-        x, d = _convert.floats(name, given), len(self.variables)
+        try:
+            x, d = _convert.floats(name, given), len(self.variables)
+        except TypeError as error:
+            if any(isinstance(variable, Categorical) for variable in self.variables):
+                raise TypeError(f"{error}. Give choices in a dict of params, or by index") from None
+            raise
         if x.ndim == 1 and (len(x) in (0, d) or d == 1):
             return x.reshape(-1, d)
         if x.ndim != 2 or x.shape[1] != d:

@@ -45,15 +45,19 @@ _DEFAULT: Any = _Default()
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
 class Algorithm:
-    """The base of the frozen settings classes."""
+    """The type of the frozen settings classes, for annotations. Each has its `name`."""
 
     name: ClassVar[str]
+
+    def __init__(self) -> None:
+        raise TypeError("Algorithm is only a type: use one of its classes, such as DPDE()")
 
     def __init_subclass__(cls, name: str | None = None) -> None:
         # Each generated method costs import time, so those that can be shared are written here.
         dataclass(frozen=True, kw_only=True, repr=False, eq=False)(cls)
         if name:
-            cls.name, _CLASSES[name] = name, cls
+            cls.name = name
+            _CLASSES.setdefault(name, cls)
 
     def __post_init__(self) -> None:
         tag = {"name": self.name}
@@ -70,10 +74,7 @@ class Algorithm:
         return hash((self.name, *vars(self).values()))
 
     def __repr__(self) -> str:
-        defaults = vars(type(self)())
-        changed = (
-            f"{key}={value!r}" for key, value in vars(self).items() if value != defaults[key]
-        )
+        changed = (f"{key}={value!r}" for key, value in _changed(self).items())
         return f"{type(self).__name__}({', '.join(changed)})"
 
 
@@ -249,7 +250,12 @@ class Custom(_Shrinking, _Selecting, _Adaptive, name="custom"):
 
 def names() -> list[str]:
     """The names that `algorithm=` takes. Letter case, "-" and "_" don't matter."""
-    return [name for name in _core.algorithms() if name != Custom.name]
+    return _core.algorithms()
+
+
+def _changed(algorithm: Algorithm) -> dict[str, Any]:
+    defaults = vars(type(algorithm)())
+    return {key: value for key, value in vars(algorithm).items() if value != defaults[key]}
 
 
 def _describe(algorithm: object) -> dict[str, Any]:

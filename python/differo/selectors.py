@@ -24,12 +24,14 @@ __all__ = ["EPSDE", "UCB", "Matching", "Perturbed", "Pursuit", "SaDE", "Selector
 
 
 class Selector:
-    """What every selector offers. `k` is the number of options."""
+    """The type of every selector, and what they all offer. `k` is the number of options."""
 
     _settings: ClassVar[tuple[str, ...]] = ()
     _rule: ClassVar[str]
 
     def __init__(self, k: int, *, seed: int | None = None, **settings: float | str) -> None:
+        if not hasattr(self, "_rule"):
+            raise TypeError("Selector is only a type: use one of its classes, such as Pursuit(k)")
         for name in settings.keys() - set(self._settings):
             known = ", ".join(self._settings) or "none"
             raise TypeError(f"{type(self).__name__} has no setting {name!r}; it takes: {known}")

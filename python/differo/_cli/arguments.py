@@ -18,8 +18,9 @@ def positive(text: str) -> int:
     return int(text)
 
 
-def study(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("study", type=Path, help="the study file, such as study.toml")
+def study(parser: argparse.ArgumentParser, reads_only: bool = False) -> None:
+    also = "; or its database, or a checkpoint" * reads_only
+    parser.add_argument("study", type=Path, help=f"the study file, such as study.toml{also}")
     parser.add_argument(
         "--encoding", type=_encoding, help="the code page of files that are not Unicode, as cp1251"
     )
@@ -38,6 +39,6 @@ def results(parser: argparse.ArgumentParser, columns: str) -> None:
     )
 
 
-def listing(parser: argparse.ArgumentParser) -> None:
-    study(parser)
+def listing(parser: argparse.ArgumentParser, reads_only: bool = True) -> None:
+    study(parser, reads_only)
     parser.add_argument("--format", choices=("csv", "json"), default="csv", help="csv by default")

@@ -3,7 +3,7 @@
 import argparse
 
 from differo._cli import arguments, state
-from differo._cli.study import load
+from differo._cli.study_file import load
 from differo._cli.text import count
 
 

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Iterable, Sequence
 
 from differo import Batch
+from differo._spreadsheet import guard
 
-_FORMULA = re.compile(r"\s*[=+\-@'\uff1d\uff0b\uff0d\uff20]|[\t\r]")
 # Semicolons and tabs too: they are the separator in many locales.
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]|^[\s#]|\s$')
 
@@ -17,11 +17,6 @@ def spell(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return "" if value is None else str(value)
-
-
-def guard(text: str) -> str:
-    """A leading apostrophe marks text. One that was there is doubled, so this can be undone."""
-    return "'" + text if _FORMULA.match(text) else text
 
 
 def _cell(value: object) -> str:

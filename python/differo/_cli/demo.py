@@ -8,7 +8,7 @@ from pathlib import Path
 from differo import Trial, problems
 from differo._cli import report, state, status
 from differo._cli.progress import Progress
-from differo._cli.study import load
+from differo._cli.study_file import load
 from differo._driver import drive
 from differo._evaluation import Evaluation
 from differo._workers import Inline
@@ -52,8 +52,7 @@ def run(args: argparse.Namespace) -> None:
     def evaluate(trial: Trial) -> Evaluation:
         assert vessel.constraints is not None
         limits = dict(zip(_LIMITS, vessel.constraints(trial.x[None])[0].tolist(), strict=True))
-        measured = [limits[name] for name in study.constraints]
-        return Evaluation(float(vessel(trial.x)), *study.excesses(measured))
+        return study.evaluation(float(vessel(trial.x)), limits)
 
     print(_TASK, flush=True)
     with tempfile.TemporaryDirectory() as folder:

@@ -6,7 +6,8 @@ from datetime import UTC, datetime
 
 from differo._cli import arguments, state
 from differo._cli.cells import print_csv, print_json
-from differo._cli.study import Study, load
+from differo._cli.stored import load
+from differo._cli.study import Study
 from differo._store import Record
 
 _EXTRAS = ("state", "reason", "asked", "started", "finished")
@@ -36,12 +37,13 @@ def _row(study: Study, record: Record, flat: bool) -> list[object]:
 
 def run(args: argparse.Namespace) -> None:
     study = load(args.study, args.encoding)
-    header = ["id", *study.variables, "value", *study.constraints]
-    for name in _EXTRAS:
-        while name in header:  # the user's own names come first
+    header = []
+    for name in ("id", "value", *study.constraints, *_EXTRAS):
+        while name in header or name in study.variables:  # the user's own names come first
             name += "_"
         header.append(name)
-    with state.opened(study) as store:
+    header[1:1] = study.variables
+    with state.opened(study, read_only=True) as store:
         if args.format == "json":
             print_json(
                 dict(zip(header, _row(study, r, flat=False), strict=True)) for r in store.records()

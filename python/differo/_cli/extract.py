@@ -8,7 +8,7 @@ from collections import deque
 from pathlib import Path
 from typing import Any
 
-from differo._cli import numerals, text
+from differo._cli import files, numerals
 from differo._cli.study import Source
 
 STDOUT, STDERR = "stdout.log", "stderr.log"
@@ -43,7 +43,7 @@ def extract(name: str, source: Source, folder: Path) -> float:
 
 
 def _encoding(file: io.BufferedReader) -> str:
-    return text.wide_encoding(file.peek(400)) or "utf-8"
+    return files.wide_encoding(file.peek(400)) or "utf-8"
 
 
 def tail(path: Path, size: int) -> str:

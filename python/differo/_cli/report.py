@@ -9,7 +9,8 @@ from typing import Any
 
 from differo import Categorical, Integer, __version__
 from differo._cli import arguments, figures, page, state
-from differo._cli.study import Study, load
+from differo._cli.stored import load
+from differo._cli.study import Study
 from differo._cli.text import count, kind_of
 from differo._space import Variable
 from differo._store import Record, Store
@@ -18,7 +19,7 @@ _MAX_REASONS = 30
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    arguments.study(parser)
+    arguments.study(parser, reads_only=True)
     parser.add_argument("-o", "--output", type=Path, help="by default study.html for study.toml")
 
 
@@ -27,7 +28,7 @@ def run(args: argparse.Namespace) -> None:
     path = args.output or study.path.with_suffix(".html")
     if path.resolve() in (study.path.resolve(), study.store.resolve()):
         raise ValueError(f"the report would overwrite {path}: give another --output")
-    with state.opened(study) as store:
+    with state.opened(study, read_only=True) as store:
         write(study, store, path)
 
 

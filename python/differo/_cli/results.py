@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -48,7 +49,13 @@ class Results:
                     "it is empty"
                     + ": leave `value` empty until the row is whole" * (column in self._measures)
                 )
-            return self.table.number(row, column)
+            try:
+                return self.table.number(row, column)
+            except ValueError as error:
+                if column in self._measures and not re.search(r"\d", row.cells[column]):
+                    advice = "write `failed`, or leave `value` empty until it is measured"
+                    raise ValueError(f"{error}: {advice}") from None
+                raise
 
     def id(self, row: Row) -> int:
         number = self._number(row, "id")
@@ -67,7 +74,8 @@ class Results:
             numbers.append(self._number(row, name))
             if not math.isfinite(numbers[-1]):
                 return Evaluation(reason=_FAILED)
-        return Evaluation(numbers[0], *self._study.excesses(numbers[1:]))
+        measured = dict(zip(self._study.constraints, numbers[1:], strict=True))
+        return self._study.evaluation(numbers[0], measured)
 
     def params(self, row: Row) -> dict[str, Any]:
         return {

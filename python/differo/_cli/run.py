@@ -15,7 +15,7 @@ from differo._cli import arguments, state, status
 from differo._cli.folders import Folders
 from differo._cli.progress import Progress
 from differo._cli.simulator import Job
-from differo._cli.study import load
+from differo._cli.study_file import load
 from differo._cli.text import count, kind_of, say
 from differo._convert import about
 from differo._driver import FirstTrialsFailed, drive
@@ -128,8 +128,8 @@ def run(args: argparse.Namespace) -> None:
     study = load(args.study, args.encoding)
     with about(str(study.path)):
         job = Job(study, args.encoding)
-    for name in job.unused:
-        say(f"note: neither the command nor a template holds {{{name}}}")
+    for doubt in job.doubts():
+        say(f"note: {doubt}")
     with state.opened(study, create=True, exclusive=True) as store:
         before = store.optimizer.result
         if before.stop_reason == "budget":

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from differo._cli import text
+from differo._cli import files, text
 
 _KINDS = {
     bool: "true or false",
@@ -19,9 +19,9 @@ _KINDS = {
 
 
 def load_toml(path: Path, encoding: str | None) -> dict[str, Any]:
-    data = text.read_bytes(path, 16 << 20)
-    encoding = text.unicode_encoding(data) or encoding or _nearly_utf8(data)
-    content = text.decode(data, encoding or "cp1252", "it")
+    data = files.read_bytes(path, 16 << 20)
+    encoding = files.unicode_encoding(data) or encoding or _nearly_utf8(data)
+    content = files.decode(data, encoding or "cp1252", "it")
     try:
         document = tomllib.loads(content)
     except tomllib.TOMLDecodeError as error:

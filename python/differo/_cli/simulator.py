@@ -1,9 +1,10 @@
 """One trial: its folder, its input files, the simulator, and the numbers that come out."""
 
 import os
+import re
 import shutil
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePath
 
 from differo import Categorical, Integer, Trial
@@ -16,6 +17,7 @@ from differo._evaluation import Evaluation
 from differo._space import Variable
 
 REASON = "failure.log"
+_SHELL = re.compile(r"[12&]?>>?(&[12])?|<|\|\|?|&&")
 
 
 def _samples(variable: Variable) -> Iterable[object]:
@@ -66,6 +68,20 @@ class Job:
         used = {name for _, template in parts for name, _ in template.fields}
         self.unused = [name for name in study.variables if name not in used]
 
+    def doubts(self) -> Iterator[str]:
+        """What is allowed, but probably a mistake."""
+        parts = (*self.command, *self.templates.values())
+        unknown = [name for part in parts for name in part.other_names()]
+        for name in self.unused:
+            close = text.nearest(name, unknown)
+            hint = f": is {{{close}}} a misspelling?" if close else ""
+            yield f"neither the command nor a template holds {{{name}}}{hint}"
+        for word in filter(_SHELL.fullmatch, self.simulator.command):
+            yield (
+                f"there is no shell, so the program gets {word!r} as an argument: "
+                'for a shell, write ["sh", "-c", "..."]'
+            )
+
     def _existing(self, key: str, given: str) -> Path:
         path = self.home / given
         if not path.exists():  # a study file from Windows
@@ -106,10 +122,10 @@ class Job:
             return _failure(crash, folder, retry=True)
         try:
             value = extract("the objective", self.study.objective, folder)
-            measured = [extract(n, c.source, folder) for n, c in self.study.constraints.items()]
+            measured = {n: extract(n, c.source, folder) for n, c in self.study.constraints.items()}
         except NoNumber as error:
             return _failure(str(error), folder, retry=False)
-        return Evaluation(value, *self.study.excesses(measured))
+        return self.study.evaluation(value, measured)
 
 
 def _failure(cause: str, folder: Path, retry: bool) -> Evaluation:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,10 @@ from differo._store import Record, Store
 
 
 @contextmanager
-def opened(study: Study, *, create: bool = False, exclusive: bool = False) -> Iterator[Store]:
+def opened(
+    study: Study, *, create: bool = False, exclusive: bool = False, read_only: bool = False
+) -> Iterator[Store]:
     """A store fixes the variables, so only a command that asks or adds trials creates it."""
-    identity = {
-        "constraints": list(study.constraints),
-        **{f"constraint {name!r}": each.limits for name, each in study.constraints.items()},
-    }
     with ExitStack() as stack:
         path = study.store
         if not create and not path.exists():
@@ -24,25 +23,18 @@ def opened(study: Study, *, create: bool = False, exclusive: bool = False) -> It
 
             path = Path(stack.enter_context(tempfile.TemporaryDirectory()), path.name)
         with about(str(study.path)):
-            store = Store(
-                path, study.variables, identity=identity, exclusive=exclusive, **study.options
-            )
+            space = study.variables if study.named else list(study.variables.values())
+            store = Store(path, space, exclusive=exclusive, read_only=read_only, **study.options)
         yield stack.enter_context(store)
 
 
 def measurements(study: Study, record: Record) -> dict[str, float | None]:
-    if record.value is None:
-        return dict.fromkeys(study.constraints)
-    values = study.measured(record.constraints or (), record.equalities or ())
-    return dict(zip(study.constraints, values, strict=True))
+    return dict(zip_longest(study.constraints, study.numbers(record)[1:]))
 
 
 def is_feasible(study: Study, record: Record) -> bool:
-    return (
-        record.value is not None
-        and all(g <= 0 for g in record.constraints or ())
-        and all(abs(h) <= study.tolerance for h in record.equalities or ())
-    )
+    numbers = study.numbers(record)
+    return bool(numbers) and all(map(study.holds, study.constraints, numbers[1:]))
 
 
 def summary(study: Study, store: Store) -> dict[str, Any]:

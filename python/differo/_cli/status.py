@@ -6,18 +6,19 @@ from typing import Any
 
 from differo._cli import arguments, state
 from differo._cli.cells import spell
-from differo._cli.study import Study, load
+from differo._cli.stored import load
+from differo._cli.study import Study
 from differo._cli.text import printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    arguments.study(parser)
+    arguments.study(parser, reads_only=True)
     parser.add_argument("--json", action="store_true", help="print one JSON object, for scripts")
 
 
 def run(args: argparse.Namespace) -> None:
     study = load(args.study, args.encoding)
-    with state.opened(study) as store:
+    with state.opened(study, read_only=True) as store:
         now = state.summary(study, store)
     print(json.dumps(now) if args.json else describe(study, now))
 

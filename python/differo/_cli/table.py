@@ -8,8 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from differo._cli import numerals, text
-from differo._cli.cells import guard
+from differo._cli import files, numerals, text
+from differo._spreadsheet import guard
 
 _T = TypeVar("_T")
 _SEPARATORS = ",;\t| "
@@ -61,9 +61,9 @@ class Table:
         self._names = Lookup((name, name) for name in {*others, *needed})
         self._notations: dict[str, numerals.Notation] = {}
         self._spare: list[str] = []
-        data = text.read_bytes(sys.stdin.buffer if source == "-" else Path(source))
-        encoding = text.unicode_encoding(data) or encoding or _code_page(data, [*needed, *words])
-        lines = text.decode(data, encoding, self.name).split("\n")
+        data = files.read_bytes(sys.stdin.buffer if source == "-" else Path(source))
+        encoding = files.unicode_encoding(data) or encoding or _code_page(data, [*needed, *words])
+        lines = files.decode(data, encoding, self.name).split("\n")
         self._has_comments = not any(word.startswith("#") for word in (*needed, *others, *words))
         start, self._separator = self._find_header(lines)
         self.rows = list(self._read(lines, start))

@@ -2,15 +2,15 @@
 
 import argparse
 import math
-import sys
 from dataclasses import replace
 from functools import partial
 
 from differo._cli import arguments, state
 from differo._cli.results import Results
-from differo._cli.study import Study, load
+from differo._cli.study import Study
+from differo._cli.study_file import load
 from differo._cli.table import Row
-from differo._cli.text import count
+from differo._cli.text import count, remarks, say
 from differo._convert import about
 from differo._evaluation import Evaluation
 from differo._store import Record
@@ -18,22 +18,19 @@ from differo._store import Record
 
 def configure(parser: argparse.ArgumentParser) -> None:
     arguments.results(parser, "id")
-
-
-def _numbers(study: Study, result: Evaluation | Record) -> list[float]:
-    if result.value is None or (isinstance(result, Evaluation) and result.failed):
-        return []
-    return [result.value, *study.measured(result.constraints or (), result.equalities or ())]
+    parser.add_argument(
+        "--correct", action="store_true", help="replace recorded results that differ from these"
+    )
 
 
 def _same(study: Study, one: Evaluation | Record, other: Evaluation) -> bool:
     """To the 15 digits that a file keeps on its way through a spreadsheet."""
-    a, b = _numbers(study, one), _numbers(study, other)
+    a, b = study.numbers(one), study.numbers(other)
     return len(a) == len(b) and all(map(partial(math.isclose, rel_tol=1e-14), a, b))
 
 
 def _show(study: Study, result: Evaluation | Record) -> str:
-    return ", ".join(map(repr, _numbers(study, result))) or "failed"
+    return ", ".join(map(repr, study.numbers(result))) or "failed"
 
 
 def run(args: argparse.Namespace) -> None:
@@ -51,7 +48,7 @@ def run(args: argparse.Namespace) -> None:
             if not _same(study, first, evaluation):
                 raise ValueError(f"trial {id} has another result on line {earlier.line}")
     with state.opened(study) as store, store.transaction():
-        fresh, departed = [], []
+        fresh, corrected, departed = [], [], []
         for id, (row, evaluation) in told.items():
             with about(results.table.at(row.line)):
                 if (record := store.find(id)) is None:
@@ -61,23 +58,25 @@ def run(args: argparse.Namespace) -> None:
                     if name := next(results.departures(row, record.params), None):
                         departed.append(f"{results.table.at(row.line)}, column {name!r}")
                 elif not _same(study, record, evaluation):
-                    raise ValueError(
-                        f"trial {id} already has another result ({_show(study, record)})"
-                    )
+                    if not args.correct:
+                        raise ValueError(
+                            f"trial {id} already has another result ({_show(study, record)}): "
+                            "if that was a mistake, --correct replaces it"
+                        )
+                    corrected.append(evaluation)
+        if corrected:
+            store.correct(corrected)
         store.tell(fresh)
     if departed:
-        print(
+        say(
             f"note: in {count(len(departed), 'row')} the variables are not those asked (first: "
             f"{departed[0]}). A result counts for the point that its id was asked with; "
-            "`differo add` takes other points.",
-            file=sys.stderr,
+            "`differo add` takes other points."
         )
     notes = {
         "failed": sum(evaluation.failed for evaluation in fresh),
-        "known already": len(told) - len(fresh),
+        "corrected": len(corrected),
+        "known already": len(told) - len(fresh) - len(corrected),
         "not yet measured": blank,
     }
-    print(
-        f"recorded {count(len(fresh), 'result')}"
-        + "".join(f", {n:,} {what}" for what, n in notes.items() if n)
-    )
+    print(f"recorded {count(len(fresh), 'result')}{remarks(notes)}")

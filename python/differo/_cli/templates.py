@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from differo._cli import text
+from differo._cli import files
 from differo._cli.cells import spell
 
 # Python's format grammar. A leading space needs a type letter, since `{gap: 3}` is YAML.
@@ -28,11 +28,15 @@ class Template:
     @classmethod
     def read(cls, path: Path, pattern: re.Pattern[str], code_page: str | None) -> "Template":
         """Every byte outside the placeholders is written back as it was, in any encoding."""
-        data = text.read_bytes(path)
-        encoding = text.unicode_encoding(data) or code_page or "cp1252"
+        data = files.read_bytes(path)
+        encoding = files.unicode_encoding(data) or code_page or "cp1252"
         template = cls(data.decode(encoding, "surrogateescape"), pattern, encoding)
         template.executable = bool(path.stat().st_mode & 0o100)
         return template
+
+    def other_names(self) -> list[str]:
+        """The words in braces that are no placeholders."""
+        return [name for part in self._literals for name in re.findall(r"\{ ?(\w+) ?[:}]", part)]
 
     def fill(self, values: Mapping[str, object]) -> str:
         filled = (_format(name, spec, values[name]) for name, spec in self.fields)

@@ -1,6 +1,7 @@
 """The study database: `minimize`'s checkpoint, and the command line's state."""
 
-from differo._store.store import Store
+from differo._store.database import is_database
+from differo._store.store import Store, peek
 from differo._store.trials import Record
 
-__all__ = ["Record", "Store"]
+__all__ = ["Record", "Store", "is_database", "peek"]

@@ -10,6 +10,8 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from differo._optimizer import SQLITE_MAGIC
+
 FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"DFRO")
 
@@ -18,8 +20,8 @@ _TABLES = (
     "snapshot (seq INTEGER PRIMARY KEY, data BLOB NOT NULL)",
     "journal (seq INTEGER PRIMARY KEY, call TEXT NOT NULL, arguments TEXT NOT NULL, points BLOB)",
     "trials (row INTEGER PRIMARY KEY, id INTEGER UNIQUE, state TEXT NOT NULL,"
-    " params TEXT NOT NULL, value REAL, constraints TEXT, equalities TEXT, reason TEXT,"
-    " asked REAL, started REAL, finished REAL)",
+    " params TEXT NOT NULL, value REAL, constraints TEXT, equalities TEXT, measured TEXT,"
+    " reason TEXT, asked REAL, started REAL, finished REAL)",
 )
 _LOCAL = {"btrfs", "ext2", "ext3", "ext4", "f2fs", "overlay", "tmpfs", "xfs", "zfs"}
 _BUSY = {sqlite3.SQLITE_BUSY, sqlite3.SQLITE_PROTOCOL}
@@ -29,6 +31,13 @@ _SYNC_SECONDS = 1.0
 
 def _code(error: sqlite3.Error) -> int:
     return int(getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR)) & 0xFF
+
+
+def is_database(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(SQLITE_MAGIC)) == SQLITE_MAGIC
 
 
 def is_local(path: Path) -> bool:

@@ -1,11 +1,14 @@
 """The optimizer's state on disk: a snapshot, and the calls that lead on from it."""
 
 import json
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from differo._convert import about
+from differo._evaluation import Evaluation, columns
 from differo._optimizer import Optimizer
 from differo._store.database import Database
 from differo._types import Floats
@@ -32,10 +35,16 @@ def _apply(optimizer: Optimizer, call: str, arguments: dict[str, Any], blob: byt
             optimizer.cancel(arguments["ids"])
         case "extend":
             optimizer.extend(arguments["evaluations"])
-        case "options":
+        case "options" | "correct":  # these take effect in `rebuild`
             pass
         case _:
             raise ValueError(f"unknown call {call!r}")
+
+
+def _by_id(arguments: dict[str, Any]) -> dict[int, Evaluation]:
+    values, *tables = arguments["results"]
+    g, h = ([tuple(row or ()) for row in table or [None] * len(values)] for table in tables)
+    return dict(zip(arguments["ids"], map(Evaluation, values, g, h), strict=True))
 
 
 class Journal:
@@ -43,8 +52,9 @@ class Journal:
 
     optimizer: Optimizer
 
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, database: Database, fresh: Callable[[], Optimizer]) -> None:
+        """`fresh` gives the optimizer as it was before the first call."""
+        self._database, self._fresh = database, fresh
         self.seq: int | None = None
         """The last entry that `optimizer` has taken, or None if it must be read afresh."""
         self._backlog = self._snapshot_bytes = 0
@@ -53,22 +63,33 @@ class Journal:
         """Take what other processes have written."""
         seq, self.seq = self.seq, None
         newer = "SELECT seq, CAST(data AS BLOB) FROM snapshot WHERE seq > ?"
-        with about(f"{self._database.path} cannot be read"):
-            for snapshot in self._database.run(newer, (-1 if seq is None else seq,)):
+        for snapshot in self._database.run(newer, (-1 if seq is None else seq,)):
+            try:
                 seq, data = snapshot
                 self.optimizer = Optimizer.from_bytes(data)
                 self._backlog, self._snapshot_bytes = 0, len(data)
-            if seq is None:
-                raise ValueError("its snapshot is missing")
-            self.seq = self._replay(seq)
-
-    def rebuild(self, fresh: Optimizer) -> None:
-        """Bring a new optimizer through the whole journal."""
-        self.optimizer, self.seq = fresh, None
+            except ValueError as error:
+                warnings.warn(
+                    f"{self._database.path}: {error}. Its journal stands in", stacklevel=1
+                )
+                seq = None
+        if seq is None:
+            self.rebuild()
+            return
         with about(f"{self._database.path} cannot be read"):
-            self.seq = self._replay(0)
+            self.seq = self._replay(seq, {})
 
-    def _replay(self, seq: int) -> int:
+    def rebuild(self) -> None:
+        """Bring a new optimizer through the whole journal, with its results as corrected."""
+        self.optimizer, self.seq = self._fresh(), None
+        query = "SELECT arguments FROM journal WHERE call = 'correct' ORDER BY seq"
+        corrected: dict[int, Evaluation] = {}
+        with about(f"{self._database.path} cannot be read"):
+            for (text,) in self._database.run(query):
+                corrected |= _by_id(json.loads(text))
+            self.seq = self._replay(0, corrected)
+
+    def _replay(self, seq: int, corrected: dict[int, Evaluation]) -> int:
         query = "SELECT * FROM journal WHERE seq > ? ORDER BY seq LIMIT ?"
         while entries := self._database.run(query, (seq, _PAGE)):
             for number, call, text, blob in entries:
@@ -77,6 +98,9 @@ class Journal:
                     raise ValueError(f"journal entry {seq} is missing")
                 arguments = json.loads(text)
                 try:
+                    if call == "tell" and not corrected.keys().isdisjoint(arguments["ids"]):
+                        told = _by_id(arguments).items()
+                        arguments["results"] = columns([corrected.get(id, e) for id, e in told])
                     _apply(self.optimizer, call, arguments, blob)
                 except (KeyError, TypeError, ValueError) as error:
                     raise ValueError(f"journal entry {seq}: {error}") from None

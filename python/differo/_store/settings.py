@@ -4,29 +4,39 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from differo import _convert
+from differo import _convert, algorithms
 from differo._optimizer import Optimizer
+from differo._space import Space
 from differo._store.database import Database
 
 _ROWS = ("space", "algorithm", "seed", "maximize", "identity", "budget", "options")
 _OPTIONS = ("target", "patience", "batch_size", "unique", "threads", "equality_tolerance")
 
 
+def _problem(space: Space, algorithm: algorithms.Algorithm) -> dict[str, Any]:
+    problem = {
+        "space": [{"name": each["name"], **each["domain"]} for each in space.to_core()],
+        # Only what the user chose, so that a later version may add settings and tune defaults.
+        "algorithm": {"name": algorithm.name, **algorithms._changed(algorithm)},
+    }
+    return dict(json.loads(json.dumps(problem)))
+
+
+def problem(stored: Mapping[str, Any]) -> tuple[Space, algorithms.Algorithm]:
+    domains = [{k: v for k, v in each.items() if k != "name"} for each in stored["space"]]
+    variables = [
+        {"name": each["name"], "domain": domain}
+        for each, domain in zip(stored["space"], domains, strict=True)
+    ]
+    return Space.from_core(variables), algorithms._restore(stored["algorithm"])
+
+
 def describe(
     optimizer: Optimizer, options: Mapping[str, Any], identity: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The rows of the `settings` table."""
-    algorithm = optimizer.algorithm
-    # Only what the user chose, so that a later version may add settings and tune defaults.
-    defaults = vars(type(algorithm)())
-    chosen = {key: value for key, value in vars(algorithm).items() if value != defaults[key]}
-    names: Any = optimizer.names or [None] * len(optimizer.space)
     settings = {
-        "space": [
-            {"name": name, "kind": type(variable).__name__.lower(), **vars(variable)}
-            for name, variable in zip(names, optimizer.space, strict=True)
-        ],
-        "algorithm": {"name": algorithm.name, **chosen},
+        **_problem(Space(optimizer.space, optimizer.names), optimizer.algorithm),
         "seed": optimizer.seed,
         "maximize": optimizer.maximize,
         "identity": dict(identity),
@@ -43,7 +53,13 @@ def read(database: Database) -> dict[str, Any]:
         missing = [name for name in _ROWS if name not in stored]
         if missing and database.run("SELECT 1 FROM snapshot"):
             raise ValueError(f"the setting {missing[0]!r} is missing")
-    return stored
+        try:
+            # As this version would describe them, with any fields that it has gained.
+            return stored and stored | _problem(*problem(stored))
+        except KeyError as error:
+            raise ValueError(
+                f"{error} in its settings is missing, or needs a newer differo"
+            ) from None
 
 
 def write(database: Database, settings: Mapping[str, Any]) -> None:
@@ -64,7 +80,8 @@ def _fixed(settings: Mapping[str, Any]) -> dict[str, Any]:
         "the algorithm": settings["algorithm"],
         "the seed": settings["seed"],
         "the direction": "maximize" if settings["maximize"] else "minimize",
-        **settings["identity"],
+        **{key: value for key, value in settings["identity"].items() if key != "constraints"},
+        **{f"constraint {k!r}": v for k, v in settings["identity"].get("constraints", {}).items()},
     }
 
 

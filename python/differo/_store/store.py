@@ -1,9 +1,8 @@
 """An optimizer whose every call is recorded, shared by any number of processes."""
 
-import json
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any, Self
 
 from differo._batch import Batch, Trials, ids_of
@@ -18,11 +17,22 @@ from differo._store.trials import Record
 _PAGE = 2000
 
 
+def peek(path: str | os.PathLike[str]) -> tuple[Space, dict[str, Any]]:
+    """The space and the keywords with which `Store` opens a study as it is."""
+    with closing(Database(path, exclusive=False)) as database, database.transaction(write=False):
+        if not (stored := settings.read(database)):
+            raise ValueError(f"{path} holds no study yet")
+    space, algorithm = settings.problem(stored)
+    kept = {key: stored[key] for key in ("identity", "budget", "seed", "maximize")}
+    return space, {"algorithm": algorithm, **kept, **stored["options"]}
+
+
 class Store:
     """Creates or opens a study. Each call is a transaction; use it from one thread.
 
     `options` are the optimizer's. `identity` holds further settings that must never change.
     `exclusive` is for a run: it refuses a second one, but not those who ask, tell or read.
+    `read_only` applies changed options and a larger budget in memory, and not to the file.
     """
 
     def __init__(
@@ -32,54 +42,57 @@ class Store:
         *,
         identity: Mapping[str, Any] | None = None,
         exclusive: bool = False,
+        read_only: bool = False,
         **options: Any,
     ) -> None:
         fresh = Optimizer(space, **options)
         given = settings.describe(fresh, options, identity or {})
-        self._space = Space(fresh.space, fresh.names)
+        self._space, self._options = Space(fresh.space, fresh.names), options
         self._database = Database(path, exclusive)
-        self._journal = Journal(self._database)
+        self._journal = Journal(self._database, self._fresh)
         self._inside = False
         try:
             # Looking first lets a study that is only read be on a read-only disk.
             for write in (False, True):
                 with self._database.transaction(write):
-                    if self._open(fresh, given, options, write):
+                    if self._open(given, write, read_only):
                         break
             if given["budget"] > self.optimizer.budget:
-                with self.transaction():
+                with self.transaction(write=not read_only):
                     if (more := given["budget"] - self.optimizer.budget) > 0:
-                        self.extend(more)
+                        (self.optimizer if read_only else self).extend(more)
         except BaseException:
             self.close()
             raise
 
-    def _open(
-        self, fresh: Optimizer, given: dict[str, Any], options: dict[str, Any], write: bool
-    ) -> bool:
+    def _open(self, given: dict[str, Any], write: bool, read_only: bool) -> bool:
         """Whether that could be done: a new or changed study needs to `write`."""
         stored = settings.read(self._database)
-        if stored and options.get("seed") is None:
+        if stored and self._options.get("seed") is None:
             given["seed"] = stored["seed"]
         if stored and (change := settings.difference(stored, given)):
             raise ValueError(
                 f"{self._database.path} belongs to a different problem: {change}. "
-                "Undo the change, or use a new file"
+                "Undo the change, or use a new file. "
+                f"`differo export {self._database.path.name}` still prints its results"
             )
         if stored and stored["options"] == given["options"]:
             self._journal.catch_up()
             return True
+        if stored and read_only:
+            self._journal.rebuild()
+            return True
         if write:
-            if stored:
-                first = {"seed": stored["seed"], "budget": stored["budget"]}
-                space = self._space
-                variables = dict(zip(space.keys, space.variables, strict=True))
-                fresh = Optimizer(variables if space.names else space.variables, **options | first)
             settings.write(self._database, {"options": given["options"]} if stored else given)
-            self._journal.rebuild(fresh)
+            self._journal.rebuild()
             self._journal.append("options", **given["options"])
             self._journal.save()
         return write
+
+    def _fresh(self) -> Optimizer:
+        stored = settings.read(self._database)
+        first = {"seed": stored["seed"], "budget": stored["budget"]}
+        return Optimizer(self._space.declared(), **self._options | first)
 
     @property
     def optimizer(self) -> Optimizer:
@@ -115,29 +128,32 @@ class Store:
                 trials.asked(self._database, new)
             return batch
 
-    def tell(self, evaluations: Iterable[Evaluation], strict: bool = True) -> int:
-        """How many results were new. If `strict`, one that contradicts the record is refused."""
+    def tell(self, evaluations: Iterable[Evaluation]) -> None:
+        """A trial that has a result, perhaps from another process, keeps it."""
         with self.transaction():
             new: dict[int, Evaluation] = {}
             for each in evaluations:
                 assert each.id is not None
-                if not 0 <= each.id < 2**63:
-                    raise ValueError(f"trial id {each.id} is unknown")
-                if each.id in new:
-                    if columns([each]) != columns([new[each.id]]):
-                        raise ValueError(f"trial id {each.id} has two different results")
-                elif not trials.is_told(self._database, each.id):
-                    new[each.id] = each
-                elif strict and (record := self.find(each.id)) and not record.holds(each):
-                    was = "a failure" if record.value is None else f"the value {record.value}"
-                    raise ValueError(f"trial id {each.id} was already told another result, {was}")
+                if not trials.is_told(self._database, each.id):
+                    new.setdefault(each.id, each)
             if new:
                 results = columns(list(new.values()))
                 self.optimizer.tell(list(new), *results)
                 self._journal.append("tell", ids=list(map(int, new)), results=results)
                 for each in new.values():
                     trials.told(self._database, each)
-            return len(new)
+
+    def correct(self, evaluations: Sequence[Evaluation]) -> None:
+        """Replace results that were told. The search becomes what these would have made of it."""
+        with self.transaction():
+            for each in evaluations:
+                if not trials.is_told(self._database, each.id):
+                    raise ValueError(f"trial id {each.id} has no result to correct")
+                trials.corrected(self._database, each)
+            ids = [each.id for each in evaluations]
+            self._journal.append("correct", ids=ids, results=columns(evaluations))
+            self._journal.rebuild()
+            self._journal.save()
 
     def add(self, points: Points, evaluations: Sequence[Evaluation]) -> None:
         x, results = self._space.points("x", points), columns(evaluations)
@@ -148,13 +164,13 @@ class Store:
             for point, each in zip(x, evaluations, strict=True):
                 trials.added(self._database, self._space.params(point), each)
 
-    def cancel(self, ids: Trials, reasons: Sequence[str | None] | None = None) -> None:
+    def cancel(self, ids: Trials) -> None:
         listed = ids_of(ids).tolist()
         with self.transaction():
             self.optimizer.cancel(listed)
             self._journal.append("cancel", ids=listed)
-            for id, reason in zip(listed, reasons or [None] * len(listed), strict=True):
-                trials.cancelled(self._database, id, reason)
+            for id in listed:
+                trials.cancelled(self._database, id)
 
     def extend(self, evaluations: int) -> None:
         with self.transaction():
@@ -168,10 +184,8 @@ class Store:
 
     def best(self) -> Record | None:
         """The row of `optimizer.result`."""
-        result = self.optimizer.result
-        condition = "value = ? ORDER BY params = ? DESC, row LIMIT 1"
-        found = self._select(condition, result.fun, json.dumps(result.params))
-        return next(iter(found.values()), None)
+        with self.transaction(write=False):
+            return trials.best(self._database, self.optimizer.result)
 
     def records(self, state: str | None = None) -> Iterator[Record]:
         """In pages, so that a slow reader keeps no writer waiting."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from differo._batch import Batch
 from differo._evaluation import Evaluation
+from differo._result import Result
 from differo._space import Params
 from differo._store.database import Database
 
@@ -20,20 +21,14 @@ class Record(NamedTuple):
     value: float | None
     constraints: tuple[float, ...] | None
     equalities: tuple[float, ...] | None
+    measured: dict[str, float] | None
     reason: str | None
     asked: float | None
     started: float | None
     finished: float | None
 
-    def holds(self, evaluation: Evaluation) -> bool:
-        """Whether this is the same result. All failures are alike."""
-        if evaluation.failed:
-            return self.value is None
-        told = (evaluation.value, tuple(evaluation.constraints), tuple(evaluation.equalities))
-        return told == (self.value, self.constraints, self.equalities)
 
-
-_RESULT = "value, constraints, equalities, reason, started, finished"
+_RESULT = "value, constraints, equalities, measured, reason, started, finished"
 
 
 def _array(numbers: Iterable[float]) -> str:
@@ -45,12 +40,17 @@ def _text(reason: str | None) -> str | None:
     return reason and reason.encode(errors="backslashreplace").decode()
 
 
+def _state(evaluation: Evaluation) -> str:
+    return "failed" if evaluation.failed else "complete"
+
+
 def _result(evaluation: Evaluation) -> tuple[object, ...]:
     times = (evaluation.started, evaluation.finished or time.time())
     if evaluation.failed:
-        return (None, None, None, _text(evaluation.failure), *times)
+        return (None, None, None, None, _text(evaluation.failure), *times)
     arrays = _array(evaluation.constraints), _array(evaluation.equalities)
-    return (float(evaluation.value), *arrays, None, *times)
+    measured = None if evaluation.measured is None else json.dumps(evaluation.measured)
+    return (float(evaluation.value), *arrays, measured, None, *times)
 
 
 def asked(database: Database, batch: Batch) -> None:
@@ -65,23 +65,29 @@ def asked(database: Database, batch: Batch) -> None:
 def told(database: Database, evaluation: Evaluation) -> None:
     database.run(
         "UPDATE trials SET state = CASE state WHEN 'pending' THEN ? ELSE 'added' END,"
-        f" ({_RESULT}) = (?, ?, ?, ?, ?, ?) WHERE id = ?",
-        ("failed" if evaluation.failed else "complete", *_result(evaluation), evaluation.id),
+        f" ({_RESULT}) = (?, ?, ?, ?, ?, ?, ?) WHERE id = ?",
+        (_state(evaluation), *_result(evaluation), evaluation.id),
+    )
+
+
+def corrected(database: Database, evaluation: Evaluation) -> None:
+    database.run(
+        "UPDATE trials SET state = CASE state WHEN 'added' THEN state ELSE ? END,"
+        " (value, constraints, equalities, measured, reason) = (?, ?, ?, ?, ?) WHERE id = ?",
+        (_state(evaluation), *_result(evaluation)[:5], evaluation.id),
     )
 
 
 def added(database: Database, params: Params, evaluation: Evaluation) -> None:
     database.run(
-        f"INSERT INTO trials (state, params, {_RESULT}) VALUES ('added', ?, ?, ?, ?, ?, ?, ?)",
+        f"INSERT INTO trials (state, params, {_RESULT}) VALUES ('added', ?, ?, ?, ?, ?, ?, ?, ?)",
         (json.dumps(params), *_result(evaluation)),
     )
 
 
-def cancelled(database: Database, id: int, reason: str | None) -> None:
-    database.run(
-        "UPDATE trials SET state = 'cancelled', reason = ?, finished = ? WHERE id = ?",
-        (_text(reason), time.time(), id),
-    )
+def cancelled(database: Database, id: int) -> None:
+    query = "UPDATE trials SET state = 'cancelled', finished = ? WHERE id = ?"
+    database.run(query, (time.time(), id))
 
 
 def is_told(database: Database, id: int | None) -> bool:
@@ -89,11 +95,26 @@ def is_told(database: Database, id: int | None) -> bool:
     return bool(database.run(query, (id,)))
 
 
+def best(database: Database, result: Result) -> Record | None:
+    """The same point may have several rows, with other constraint values."""
+    if result.constraints is None or result.equalities is None:
+        return None
+    found = select(
+        database,
+        "value = ? ORDER BY params = ? DESC, (constraints, equalities) = (?, ?) DESC,"
+        " state = 'added', row LIMIT 1",
+        *(result.fun, json.dumps(result.params)),
+        *(_array(result.constraints), _array(result.equalities)),
+    )
+    return next(iter(found.values()), None)
+
+
 def select(database: Database, condition: str, *parameters: Any) -> dict[int, Record]:
     """Records by their row number."""
     query = f"SELECT row, {', '.join(Record._fields)} FROM trials WHERE {condition}"
     records = {}
-    for row, id, state, params, value, g, h, *rest in database.run(query, parameters):
+    for row, id, state, params, value, g, h, measured, *rest in database.run(query, parameters):
         g, h = (None if text is None else tuple(json.loads(text)) for text in (g, h))
-        records[row] = Record(id, state, json.loads(params), value, g, h, *rest)
+        measured = measured and json.loads(measured)
+        records[row] = Record(id, state, json.loads(params), value, g, h, measured, *rest)
     return records

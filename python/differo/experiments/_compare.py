@@ -15,7 +15,7 @@ from differo.experiments import _rows
 from differo.experiments._run import Contestant, Key, Run, run
 from differo.problems import Problem, get
 
-_MOST_RUNS, _MOST_WORKERS = 1_000_000, 1024
+_MOST_RUNS = 1_000_000
 _Job = tuple[str, Contestant, Problem, int, int, bool]
 
 
@@ -47,8 +47,7 @@ def compare(
     """
     from tqdm import tqdm
 
-    if not 1 <= _convert.integer("workers", workers) <= _MOST_WORKERS:
-        raise ValueError(f"workers must be from 1 to {_MOST_WORKERS}, got {workers}")
+    workers = _convert.processes(workers)
     jobs = _plan(_labelled(algorithms), _listed(problems), seeds, budget, stop_when_solved)
     file = None if path is None else Path(path)
     done = {
@@ -61,7 +60,7 @@ def compare(
     hidden = None if progress is None else not progress
     with (
         tqdm(total=len(jobs), initial=len(jobs) - len(todo), unit="run", disable=hidden) as bar,
-        closing(_execute(todo, int(workers))) as finished,
+        closing(_execute(todo, workers)) as finished,
     ):
         for row in finished:
             done[row.key] = row

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -65,14 +65,18 @@ def titles(cases: Iterable[Case]) -> list[str]:
     return [name if distinct else f"{name}, D = {d}, budget {n:,}" for name, d, n in listed]
 
 
+def checked(measure: Measure) -> Measure:
+    if measure not in get_args(Measure):
+        raise ValueError(f"measure must be 'error' or 'evaluations', got {measure!r}")
+    return measure
+
+
 def scores(runs: list[Run], measure: Measure) -> Floats:
     """Lower is better. An unsolved run counts as one evaluation past its budget."""
-    if measure == "error":
+    if checked(measure) == "error":
         # Two runs in the same local minimum differ by rounding alone, which a test would rank.
         return np.array([0.0 if run.solved_at else float(f"{run.error:.10g}") for run in runs])
-    if measure == "evaluations":
-        return np.array([run.solved_at or run.budget + 1 for run in runs], dtype=float)
-    raise ValueError(f"measure must be 'error' or 'evaluations', got {measure!r}")
+    return np.array([run.solved_at or run.budget + 1 for run in runs], dtype=float)
 
 
 @np.errstate(invalid="ignore", over="ignore")

@@ -4,14 +4,16 @@ import csv
 import io
 import math
 import os
-from dataclasses import astuple, fields
 from pathlib import Path
 
+from differo._spreadsheet import guard
 from differo.experiments._run import CHECKPOINTS, Run
 
-_COLUMNS = [field.name for field in fields(Run)]
-# A spreadsheet would run a cell that starts with one of these, unless a quote mark comes first.
-_ACTIVE = ("=", "+", "-", "@", "\t", "'")
+# This header is the format: a version that adds a column must still read files without it.
+_COLUMNS = [
+    "algorithm", "problem", "dimension", "budget", "seed", "error", "evaluations", "solved_at",
+    "seconds", "trace",
+]  # fmt: skip
 
 
 def load(path: str | os.PathLike[str]) -> list[Run]:
@@ -43,8 +45,8 @@ def _line(cells: list[object] | list[str]) -> str:
 
 
 def _row(run: Run) -> str:
-    algorithm, problem, *numbers, trace = astuple(run)
-    names = [f"'{name}" if name.startswith(_ACTIVE) else name for name in (algorithm, problem)]
+    algorithm, problem, *numbers, trace = (getattr(run, column) for column in _COLUMNS)
+    names = map(guard, (algorithm, problem))
     return _line([*names, *numbers, " ".join(f"{error:.4g}" for error in trace)])
 
 

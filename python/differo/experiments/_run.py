@@ -50,7 +50,7 @@ class _Finished(Exception):
 
 
 class _Meter:
-    """The objective as a contestant sees it. A point outside the box is paid for, not scored."""
+    """The objective as a contestant sees it. A point outside the space is paid for, not scored."""
 
     def __init__(self, problem: Problem, budget: int, stop_when_solved: bool) -> None:
         self.problem, self.budget, self.stop_when_solved = problem, budget, stop_when_solved
@@ -76,6 +76,10 @@ class _Meter:
         better = np.flatnonzero(errors < self.error)
         counts = ((points[better] >= self.low) & (points[better] <= self.high)).all(1)
         counts &= np.isfinite(errors[better])
+        for j, step in enumerate(self.problem.steps or ()):
+            if step:
+                levels = (points[better, j] - self.low[j]) / step
+                counts &= np.abs(levels - np.rint(levels)) <= 1e-6
         if self.problem.constraints:
             limits = np.reshape(self.problem.constraints(points[better]), (len(better), -1))
             counts &= (limits <= 0).all(1)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any, Literal, NamedTuple, TypeAlias
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from differo.experiments._run import Run
 Test: TypeAlias = Literal["rank-sum", "signed-rank"]
 
 
-class Difference(NamedTuple):
+@dataclass(frozen=True)
+class Difference:
     """A reference against one other algorithm, on one problem."""
 
     p: float
@@ -23,7 +25,8 @@ class Difference(NamedTuple):
     """1 where the reference is significantly better, -1 where it is worse, and else 0."""
 
 
-class Ranking(NamedTuple):
+@dataclass(frozen=True)
+class Ranking:
     ranks: dict[str, float]
     """Each algorithm's mean rank over the problems. 1 is the best."""
     p: float

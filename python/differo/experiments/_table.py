@@ -4,7 +4,15 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 
-from differo.experiments._measures import Measure, Summary, grouped, labels, summary, titles
+from differo.experiments._measures import (
+    Measure,
+    Summary,
+    checked,
+    grouped,
+    labels,
+    summary,
+    titles,
+)
 from differo.experiments._run import Run
 from differo.experiments._statistics import Test, differences, friedman
 
@@ -24,8 +32,7 @@ def table(
             its wins, ties and losses and the Friedman ranks. None needs no SciPy.
         published: Means to print in brackets, by (algorithm, problem, dimension).
     """
-    if measure not in ("error", "evaluations"):
-        raise ValueError(f"measure must be 'error' or 'evaluations', got {measure!r}")
+    checked(measure)
     listed = list(runs)
     cases, names = grouped(listed), labels(listed)
     tests = differences(listed, names[0], measure=measure, test=test) if test else {}

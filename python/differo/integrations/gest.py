@@ -22,6 +22,8 @@ with needs("gest"):
 __all__ = ["DifferoGenerator"]
 
 _Point = Mapping[str, Any]
+_ROUNDING = 1e-3
+"""The share of its range by which a variable may move, and still be the point that was asked."""
 
 
 class DifferoGenerator(Generator):  # type: ignore[misc]
@@ -100,18 +102,31 @@ class DifferoGenerator(Generator):  # type: ignore[misc]
     def ingest(self, results: list[dict[str, Any]]) -> None:
         """Results, in any order. Those without an `_id` are a warm start.
 
-        None or NaN as an output marks a failure. A refused call changes nothing.
+        So is a point that was changed by more than rounding, and its trial is given up. None or NaN
+        as an output marks a failure. A refused call changes nothing.
         """
-        ours = [point for point in results if _has_id(point)]
-        others = [point for point in results if not _has_id(point)]
-        if ours and others:  # two calls, so rehearse both before either counts
+        pending = {trial.id: trial for trial in self.optimizer.pending}
+        ours: list[_Point] = []
+        others: list[_Point] = []
+        for point in results:
+            asked = pending.get(_id(point)) if _has_id(point) else None
+            is_ours = self._agrees(point, asked.params) if asked else _has_id(point)
+            (ours if is_ours else others).append(point)
+        if others and any(map(_has_id, results)):  # several calls, so rehearse before one counts
             self._take(copy.deepcopy(self.optimizer), ours, others)
         self._take(self.optimizer, ours, others)
 
+    def _agrees(self, point: _Point, asked: _Point) -> bool:
+        return all(
+            _same(point[name], value, (v.high - v.low) * _ROUNDING if isinstance(v, Real) else 0)
+            for (name, value), v in zip(asked.items(), self.optimizer.space, strict=True)
+            if name in point
+        )
+
     def _take(self, optimizer: Optimizer, ours: list[Any], others: list[Any]) -> None:
+        optimizer.cancel([_id(point) for point in others if _has_id(point)])
         if ours:
-            ids = [_convert.integer("_id", point["_id"]) for point in ours]
-            optimizer.tell(ids, *self._outputs(ours))
+            optimizer.tell([_id(point) for point in ours], *self._outputs(ours))
         if others:
             for point in others:
                 for name, value in self._constants.items():
@@ -139,10 +154,14 @@ def _has_id(point: _Point) -> bool:
     return given is not None and given == given
 
 
-def _same(given: Any, constant: Any) -> bool:
+def _id(point: _Point) -> int:
+    return _convert.integer("_id", point["_id"])
+
+
+def _same(given: Any, constant: Any, slack: float = 0) -> bool:
     """Also after a round trip through float32."""
     if isinstance(given, numbers.Real) and isinstance(constant, numbers.Real):
-        return math.isclose(given, constant, rel_tol=1e-6)
+        return math.isclose(given, constant, rel_tol=1e-6, abs_tol=slack)
     return np.array_equal(given, constant)
 
 

@@ -5,7 +5,8 @@
 //! use differo::{Optimizer, Options, Space, algorithms::Dpde};
 //!
 //! let space = Space::from_bounds(&[(-5.0, 5.0); 4])?;
-//! let options = Options { algorithm: Dpde::default().into(), seed: 1, ..Options::new(20_000) };
+//! let mut options = Options::new(20_000);
+//! (options.algorithm, options.seed) = (Dpde::default().into(), 1);
 //! let mut optimizer = Optimizer::new(space, options)?;
 //! while !optimizer.done() {
 //!     let batch = optimizer.ask()?;
@@ -21,7 +22,8 @@
 //! ```
 //!
 //! A refused call changes nothing. The same seed and calls give the same bits, on any number of
-//! threads and with or without SIMD.
+//! threads and with or without SIMD. What these docs don't show serves the Python binding, and may
+//! change.
 
 #[macro_use]
 mod error;
@@ -40,12 +42,12 @@ mod population;
 mod rng;
 mod search;
 pub mod selectors;
-mod snapshot;
 mod space;
 mod strategy;
-mod survival;
 mod threads;
 
 pub use error::{Error, Result};
-pub use optimizer::{Batch, Best, Evaluations, Optimizer, Options, Request, Stop};
+#[doc(hidden)]
+pub use optimizer::Request;
+pub use optimizer::{Batch, Best, Evaluations, Optimizer, Options, Stop};
 pub use space::{Choice, Domain, Space, Variable};

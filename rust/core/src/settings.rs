@@ -52,6 +52,7 @@ macro_rules! settings {
         $(#[$about])*
         #[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
         #[serde(default)]
+        #[non_exhaustive]
         pub struct $name {
             $($(#[$meta])* pub $field: $type,)*
         }

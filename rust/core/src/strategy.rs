@@ -40,6 +40,7 @@ const MUTATIONS: [(Mutation, &str, usize); 7] = [
 /// A mutation and the source of its last r. Written "rand/1" or "current-to-pbest/1+archive".
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
+#[non_exhaustive]
 pub struct Strategy {
     /// The formula.
     pub mutation: Mutation,

@@ -24,7 +24,8 @@ fn every_algorithm_solves_a_mixed_problem() {
     ];
     let space = Space::new(domains.map(|domain| Variable { name: None, domain }).to_vec()).unwrap();
     for algorithm in Algorithm::all() {
-        let options = Options { algorithm, target: Some(1e-6), ..Options::new(5000) };
+        let mut options = Options::new(5000);
+        (options.algorithm, options.target) = (algorithm, Some(1e-6));
         let mut optimizer = Optimizer::new(space.clone(), options).unwrap();
         finish(&mut optimizer, &[0]);
         assert_eq!(optimizer.stop_reason(), Some(Stop::Target), "{:?}", optimizer.options());

@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use differo::{Evaluations, Optimizer, Request, Space, algorithms::Algorithm};
+use differo::{Best, Evaluations, Optimizer, Request, Space, algorithms::Algorithm};
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::{PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
@@ -20,9 +20,10 @@ const LONG: usize = 20_000;
 type Vector<'py> = Bound<'py, PyArray1<f64>>;
 type Trials<'py> = (Bound<'py, PyArray1<i64>>, Bound<'py, PyArray2<f64>>);
 type Table<'py> = Option<PyReadonlyArray2<'py, f64>>;
-/// The best point with its value and violation; evaluations, generations and failures; and the
-/// reason to stop with its sentence.
-type Summary<'py> = (Option<(Vector<'py>, f64, f64)>, (u64, u64, u64), Option<(String, String)>);
+/// The best point, its value, constraints, equalities and violation.
+type Found<'py> = (Vector<'py>, f64, Vector<'py>, Vector<'py>, f64);
+/// That; evaluations, generations and failures; and the reason to stop with its sentence.
+type Summary<'py> = (Option<Found<'py>>, (u64, u64, u64), Option<(String, String)>);
 
 #[pyclass(frozen, module = "differo._core")]
 pub struct Engine(Mutex<Optimizer>);
@@ -180,10 +181,12 @@ impl Engine {
 
     fn summary<'py>(&self, py: Python<'py>) -> Summary<'py> {
         let optimizer = self.lock(py);
+        let array = |cells: &[f64]| PyArray1::from_slice(py, cells);
+        let found = |b: &Best| {
+            (array(&b.x), b.value, array(&b.inequalities), array(&b.equalities), b.violation)
+        };
         (
-            optimizer
-                .best()
-                .map(|best| (PyArray1::from_slice(py, &best.x), best.value, best.violation)),
+            optimizer.best().map(found),
             (optimizer.evaluations(), optimizer.generations(), optimizer.failures()),
             optimizer.stop_reason().map(|stop| (stop.reason().into(), stop.to_string())),
         )

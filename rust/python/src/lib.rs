@@ -25,7 +25,7 @@ fn read<T: serde::de::DeserializeOwned>(data: &Bound<PyAny>) -> PyResult<T> {
 /// The names of the algorithms.
 #[pyfunction]
 fn algorithms() -> Vec<&'static str> {
-    Algorithm::all().iter().map(Algorithm::name).collect()
+    Algorithm::named().iter().map(Algorithm::name).collect()
 }
 
 /// The proper spelling of an algorithm's name.
@@ -61,4 +61,7 @@ mod _core {
 
     #[pymodule_export]
     const MAX_VARIABLES: usize = differo::Space::MAX_VARIABLES;
+
+    #[pymodule_export]
+    const EQUALITY_TOLERANCE: f64 = differo::Options::EQUALITY_TOLERANCE;
 }

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{Composed, Crossover, De, Dpde, Lshade, Mide, Mutation, Recipe, Setup, Strategy};
 use crate::control::{Centres, Control, Flavour, Memory, Piecewise, SuccessRate};
-use crate::search::{Parts, Sizes};
-use crate::{Result, selectors::Selection, survival::Survival};
+use crate::search::{Parts, Sizes, Survival};
+use crate::{Result, selectors::Selection};
 
 /// Whose rule gives F and CR.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

@@ -2,10 +2,10 @@
 
 use super::Mutation::{Best1, Best2, CurrentToPbest1, Rand1, Rand2};
 use super::{Composed, Recipe, Setup, Strategy};
+use crate::Result;
 use crate::control::{Control, Flavour, Memory};
-use crate::search::{Parts, Sizes};
+use crate::search::{Parts, Sizes, Survival};
 use crate::selectors::{Rule, Selection};
-use crate::{Result, survival::Survival};
 
 settings! {
     /// dmss-DE-pap: each generation uses one of five strategies, chosen by perturbed pursuit.

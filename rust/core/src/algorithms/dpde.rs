@@ -4,8 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Jump, Recipe, Setup, Variant};
 use crate::control::{Control, Flavour, Memory};
-use crate::search::{Parts, Plan, Search, Sizes};
-use crate::survival::{Hierarchical, Survival};
+use crate::search::{Hierarchical, Parts, Plan, Search, Sizes, Survival};
 use crate::{Result, rng::Rng};
 
 settings! {

@@ -1,9 +1,9 @@
 //! Zhang and Sanderson (2009).
 
 use super::{Composed, Recipe, Setup};
+use crate::Result;
 use crate::control::{Centres, Control};
-use crate::search::{Parts, Sizes};
-use crate::{Result, survival::Survival};
+use crate::search::{Parts, Sizes, Survival};
 
 settings! {
     /// JADE: current-to-pbest/1, with F and CR that follow the successes.

@@ -4,13 +4,14 @@ use serde::{Deserialize, Serialize};
 
 use super::{Recipe, Setup, Variant};
 use crate::control::{Centres, Control, Piecewise};
-use crate::search::{Parts, Plan, Search, Sizes, Trial};
+use crate::search::{Parts, Plan, Search, Sizes, Survival, Trial};
 use crate::strategy::{Donors, Mutation, Others};
-use crate::{Result, archive::Keeps, kernels::Row, rng::Rng, survival::Survival};
+use crate::{Result, archive::Keeps, kernels::Row, rng::Rng};
 
 /// MIDE's mutation, or one of the paper's two ablations of it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Guidance {
     /// x + F(centre - x) + F(leader - archived)
     Leader,

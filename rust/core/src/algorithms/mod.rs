@@ -1,8 +1,9 @@
 //! The algorithms. Each is a settings struct that names its parts, and holds what only it has.
 //!
-//! Build one with `..Default::default()`, because later versions may add settings.
+//! Start from `default()` and set its fields, because later versions may add some.
 //! Every default is the paper's. A `None` stands for a default that depends on the problem.
 
+use std::borrow::Cow;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
@@ -11,9 +12,8 @@ use crate::kernels::Row;
 use crate::search::{Birth, Parts, Plan, Search, Sizes, Trial};
 use crate::{Error, Result, Space, rng::Rng};
 
-pub use crate::search::Crossover;
+pub use crate::search::{Crossover, Jump};
 pub use crate::strategy::{Mutation, Strategy};
-pub use crate::survival::Jump;
 pub use custom::{ControlRule, SurvivalRule};
 pub use mide::Guidance;
 
@@ -88,11 +88,16 @@ pub(crate) trait Variant: Sync {
     /// Restarts a population that has nothing more to give. A paper's algorithm does so only once
     /// its budget was `extended`.
     fn renew(&mut self, search: &mut Search, extended: bool) {
-        if extended && (search.stalled >= 200 || search.is_level() || search.is_within(1e-12)) {
+        if extended
+            && (search.stalled >= 200
+                || search.is_level(search.population.len())
+                || search.is_within(1e-12))
+        {
             let Sizes { first, last } = search.parts.sizes;
             let affordable = usize::try_from((search.budget - search.used) / 20).unwrap_or(first);
             let best = search.take_best();
-            search.restart(Sizes { first: affordable.clamp(last, first), last }, Some(best));
+            search.parts.sizes.first = affordable.clamp(last, first);
+            search.restart(Some(best));
         }
     }
 
@@ -101,8 +106,8 @@ pub(crate) trait Variant: Sync {
         search.parts.pool.iter().map(ToString::to_string).collect()
     }
 
-    fn probabilities<'a>(&'a self, search: &'a Search) -> &'a [f64] {
-        &search.selector.probabilities
+    fn probabilities<'a>(&self, search: &'a Search) -> Cow<'a, [f64]> {
+        Cow::Borrowed(&search.selector.probabilities)
     }
 
     /// The rows that it holds itself.
@@ -158,7 +163,7 @@ macro_rules! registry {
                 vec![$($settings::default().into(),)*]
             }
 
-            /// The name that it is parsed from.
+            /// Its name in lower case.
             pub fn name(&self) -> &'static str {
                 match self { $(Self::$settings(_) => $name,)* }
             }
@@ -209,6 +214,11 @@ registry! {
 }
 
 impl Algorithm {
+    /// Those that have a name to go by: all but [`Custom`], which is nothing without its settings.
+    pub fn named() -> Vec<Self> {
+        Self::all().into_iter().filter(|algorithm| !matches!(algorithm, Self::Custom(_))).collect()
+    }
+
     /// Refuses settings that no problem could make work.
     pub fn check(&self) -> Result<()> {
         let dimension = match self {
@@ -226,8 +236,8 @@ impl FromStr for Algorithm {
     /// Letter case, `-` and `_` don't matter.
     fn from_str(text: &str) -> Result<Self> {
         let bare = |name: &str| name.to_lowercase().replace(['-', '_'], "");
-        Self::all().into_iter().find(|known| bare(known.name()) == bare(text)).ok_or_else(|| {
-            let known: Vec<_> = Self::all().iter().map(Self::name).collect();
+        Self::named().into_iter().find(|known| bare(known.name()) == bare(text)).ok_or_else(|| {
+            let known: Vec<_> = Self::named().iter().map(Self::name).collect();
             invalid!("unknown algorithm '{text}': the known ones are {}", known.join(", "))
         })
     }

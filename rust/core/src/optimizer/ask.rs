@@ -70,6 +70,7 @@ impl Optimizer {
     }
 
     /// How many trials [`fill`](Self::fill) would write.
+    #[doc(hidden)]
     pub fn count(&self, request: Request) -> Result<usize> {
         let pending = self.ledger.pending_count();
         let (old, wanted) = match request {
@@ -84,7 +85,8 @@ impl Optimizer {
         Ok(old + new)
     }
 
-    /// Asks into buffers of your own, which must hold exactly [`count`](Self::count) trials.
+    /// Asks into the binding's own buffers, which hold exactly [`count`](Self::count) trials.
+    #[doc(hidden)]
     pub fn fill(&mut self, request: Request, ids: &mut [u64], x: &mut [f64]) -> Result<()> {
         let (count, dimension) = (self.count(request)?, self.space().dimension());
         ensure!(

@@ -13,7 +13,8 @@ const SAMPLE: usize = 16;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct History {
-    strategies: Vec<String>,
+    /// Stored with the cells, so that a version with other columns can tell what these are.
+    names: Vec<String>,
     /// Row-major: every `stride`th generation, and the latest.
     cells: Vec<f64>,
     stride: u64,
@@ -22,12 +23,20 @@ pub(super) struct History {
 }
 
 impl History {
-    pub fn new(strategies: Vec<String>) -> Self {
-        Self { strategies, cells: Vec::new(), stride: 1, generations: 0 }
+    pub fn new(strategies: &[String]) -> Self {
+        let each = |prefix| strategies.iter().map(move |name| format!("{prefix}:{name}"));
+        let names =
+            COLUMNS.map(String::from).into_iter().chain(each("use")).chain(each("probability"));
+        Self { names: names.collect(), cells: Vec::new(), stride: 1, generations: 0 }
+    }
+
+    /// Whether it has whole rows of the columns that `record` writes for these strategies.
+    pub fn fits(&self, strategies: &[String]) -> bool {
+        self.names == Self::new(strategies).names && self.cells.len().is_multiple_of(self.width())
     }
 
     fn width(&self) -> usize {
-        COLUMNS.len() + 2 * self.strategies.len()
+        self.names.len()
     }
 
     pub fn record(&mut self, search: &Search, trials: &[Trial], best: f64, probabilities: &[f64]) {
@@ -41,7 +50,7 @@ impl History {
         }
 
         let (mut bred, mut successes, mut f, mut cr) = (0, 0, 0.0, 0.0);
-        let mut uses = vec![0_u32; self.strategies.len()];
+        let mut uses = vec![0_u32; probabilities.len()];
         for trial in trials {
             if let Some(birth) = &trial.birth {
                 (bred, f, cr) = (bred + 1, f + birth.f, cr + birth.cr);
@@ -59,13 +68,8 @@ impl History {
     }
 
     pub fn columns(&self) -> Vec<(String, Vec<f64>)> {
-        let each = |prefix: &'static str| {
-            self.strategies.iter().map(move |name| format!("{prefix}:{name}"))
-        };
-        let names =
-            COLUMNS.map(String::from).into_iter().chain(each("use")).chain(each("probability"));
         let column = |index| self.cells.iter().skip(index).step_by(self.width()).copied().collect();
-        names.enumerate().map(|(index, name)| (name, column(index))).collect()
+        self.names.iter().enumerate().map(|(index, name)| (name.clone(), column(index))).collect()
     }
 }
 

@@ -11,6 +11,7 @@ mod history;
 mod ledger;
 mod options;
 mod seen;
+mod snapshot;
 mod tell;
 
 use std::collections::VecDeque;
@@ -33,6 +34,10 @@ pub struct Best {
     pub x: Vec<f64>,
     /// As it was told.
     pub value: f64,
+    /// Its constraint values, as they were told.
+    pub inequalities: Vec<f64>,
+    /// Likewise.
+    pub equalities: Vec<f64>,
     /// The sum of the amounts by which it breaks constraints: 0 if it is feasible.
     pub violation: f64,
     /// Its trial, or `None` for an added point.
@@ -40,7 +45,7 @@ pub struct Best {
 }
 
 /// One run of one algorithm. The crate's front page shows the loop.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub struct Optimizer {
     options: Options,
     search: Search,
@@ -72,7 +77,7 @@ impl Optimizer {
         let search =
             Search::new(space, parts, options.budget, floor, options.tolerance(), options.seed);
         Ok(Self {
-            history: History::new(state.get().strategies(&search)),
+            history: History::new(&state.get().strategies(&search)),
             options,
             search,
             state,
@@ -118,16 +123,20 @@ impl Optimizer {
         let reached = |(best, target): (&Best, f64)| {
             best.violation == 0.0 && sign * best.value <= sign * target
         };
-        let exhausted = self.seen.as_ref().is_some_and(|seen| seen.unvisited() == 0);
         if self.best.as_ref().zip(self.options.target).is_some_and(reached) {
             Some(Stop::Target)
         } else if self.stopped.is_some() {
             self.stopped.clone()
-        } else if exhausted && self.ledger.pending_count() == 0 {
+        } else if self.is_exhausted() {
             Some(Stop::Exhausted)
         } else {
             (self.told >= self.search.budget).then_some(Stop::Budget)
         }
+    }
+
+    fn is_exhausted(&self) -> bool {
+        self.ledger.pending_count() == 0
+            && self.seen.as_ref().is_some_and(|seen| seen.unvisited() == 0)
     }
 
     /// Whether the run has ended.
@@ -202,34 +211,5 @@ impl Optimizer {
             self.space().accept(point).map_err(|e| e.about(format!("{what} {index}")))
         };
         points.chunks(self.space().dimension()).enumerate().map(check).collect()
-    }
-
-    /// Whether a state that was read from bytes fits together.
-    pub(crate) fn is_consistent(&self) -> bool {
-        let (search, dimension) = (&self.search, self.space().dimension());
-        let mut held = search.held_rows();
-        held.extend(self.state.get().held_rows());
-        held.extend(self.ledger.pending().chain(&self.ledger.buffer).map(|trial| trial.entry.row));
-        let points = self
-            .starts
-            .iter()
-            .chain(self.ledger.exact.values())
-            .chain(self.ledger.cancelled.values());
-        self.options.check().is_ok()
-            && search.parts.check().is_ok()
-            && !search.parts.controls.is_empty()
-            && options::check_size("", search.parts.sizes.first.max(search.floor), dimension)
-                .is_ok()
-            && search.rows.is_shared_out(dimension, held)
-            && search
-                .population
-                .ranked
-                .iter()
-                .all(|&slot| (slot as usize) < search.population.len())
-            && self.ledger.pending().count() == self.ledger.pending_count()
-            && points
-                .chain(self.best.as_ref().map(|best| &best.x))
-                .all(|point| point.len() == dimension)
-            && search.used.checked_add(self.ledger.buffer.len() as u64) == Some(self.told)
     }
 }

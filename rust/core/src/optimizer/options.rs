@@ -21,6 +21,7 @@ pub(super) fn check_size(what: &str, points: usize, dimension: usize) -> Result<
 
 /// Everything about a run but its space. Start from [`Options::new`].
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Options {
     /// The evaluations to spend.
     pub budget: u64,
@@ -42,11 +43,14 @@ pub struct Options {
     pub unique: Option<bool>,
     /// The threads that breed a large batch. By default, one for each core.
     pub threads: Option<usize>,
-    /// An equality holds where its absolute value is at most this. 1e-4 by default.
+    /// An equality holds where its absolute value is at most this.
     pub equality_tolerance: Option<f64>,
 }
 
 impl Options {
+    /// The default of `equality_tolerance`.
+    pub const EQUALITY_TOLERANCE: f64 = 1e-4;
+
     /// The defaults: `auto`, seed 0, minimise.
     pub fn new(budget: u64) -> Self {
         Self {
@@ -65,7 +69,7 @@ impl Options {
     }
 
     pub(super) fn tolerance(&self) -> f64 {
-        self.equality_tolerance.unwrap_or(1e-4)
+        self.equality_tolerance.unwrap_or(Self::EQUALITY_TOLERANCE)
     }
 
     pub(super) fn check(&self) -> Result<()> {

@@ -14,6 +14,8 @@ const TRIES: usize = 32;
 pub(super) struct Seen {
     /// Each point's number in a space that can be counted, else its hash.
     keys: BTreeSet<u64>,
+    /// Points that were added after they were asked. Cancelling their trial doesn't free them.
+    added: BTreeSet<u64>,
     size: Option<u64>,
     /// Every point with a lower number has been seen.
     cursor: u64,
@@ -23,6 +25,7 @@ impl Seen {
     pub fn new(space: &Space) -> Self {
         Self {
             keys: BTreeSet::new(),
+            added: BTreeSet::new(),
             size: space.size().filter(|&size| size < u64::MAX),
             cursor: 0,
         }
@@ -44,10 +47,19 @@ impl Seen {
         self.keys.insert(self.key(space, point))
     }
 
+    /// Records a point that was evaluated elsewhere.
+    pub fn add(&mut self, space: &Space, point: &[f64]) {
+        if !self.insert(space, point) {
+            self.added.insert(self.key(space, point));
+        }
+    }
+
     pub fn remove(&mut self, space: &Space, point: &[f64]) {
         let key = self.key(space, point);
-        self.keys.remove(&key);
-        self.cursor = self.cursor.min(key);
+        if !self.added.contains(&key) {
+            self.keys.remove(&key);
+            self.cursor = self.cursor.min(key);
+        }
     }
 
     /// Records the point, after moving it if it was seen before: nearby if that can be done.

@@ -29,12 +29,12 @@ impl Optimizer {
             if trial.entry.fitness.failed() {
                 self.failures += 1;
             } else if (trial.entry.fitness, trial.id) < best {
-                (best, winner) = ((trial.entry.fitness, trial.id), Some(trial));
+                (best, winner) = ((trial.entry.fitness, trial.id), Some((trial, index)));
             }
             self.ledger.buffer.push(trial);
         }
-        if let Some(trial) = winner {
-            self.crown(self.point(&trial), trial.entry.fitness, trial.id);
+        if let Some((trial, index)) = winner {
+            self.crown(self.point(&trial), trial.entry.fitness, trial.id, &results, index);
         }
         if !self.ledger.exact.is_empty() {
             ids.iter().for_each(|id| _ = self.ledger.exact.remove(id));
@@ -84,13 +84,15 @@ impl Optimizer {
         })
     }
 
-    fn crown(&mut self, x: Vec<f64>, fitness: Fitness, id: u64) {
+    fn crown(&mut self, x: Vec<f64>, fitness: Fitness, id: u64, results: &Checked, index: usize) {
+        let Some((value, g, h)) = results.get(index) else { return };
         if fitness < self.standard().0 {
             // Patience counts in id order, so it waits for the close that holds this trial.
             self.improved_at = (id == ADDED).then_some(self.search.used);
         }
-        let (value, id) = (self.options.sign() * fitness.value, Some(id).filter(|&id| id != ADDED));
-        self.best = Some(Best { x, value, violation: fitness.violation, id });
+        let (inequalities, equalities, violation) = (g.to_vec(), h.to_vec(), fitness.violation);
+        let id = Some(id).filter(|&id| id != ADDED);
+        self.best = Some(Best { x, value, inequalities, equalities, violation, id });
     }
 
     /// Takes points, each with the index of its result, that cost no budget.
@@ -98,11 +100,11 @@ impl Optimizer {
         let (count, was_formed) = (points.len(), self.search.formed);
         for (index, point) in points {
             let coordinates = self.space().encode(&point);
-            self.seen.iter_mut().for_each(|seen| _ = seen.insert(&self.search.space, &coordinates));
+            self.seen.iter_mut().for_each(|seen| seen.add(&self.search.space, &coordinates));
             let row = self.search.rows.insert(&coordinates);
             let fitness = self.judge(row, results, index);
             if (fitness, ADDED) < self.standard() {
-                self.crown(point, fitness, ADDED);
+                self.crown(point, fitness, ADDED, results, index);
             }
             let search = &mut self.search;
             let repeated = search.population.members.iter().any(|member| {
@@ -133,9 +135,8 @@ impl Optimizer {
     }
 
     pub(super) fn close_generations(&mut self) {
-        let last = self.ledger.pending_count() == 0
-            && (self.told >= self.search.budget
-                || self.seen.as_ref().is_some_and(|seen| seen.unvisited() == 0));
+        let spent = self.told >= self.search.budget && self.ledger.pending_count() == 0;
+        let last = spent || self.is_exhausted();
         if self.ledger.buffer.len() < self.search.quorum() && !last {
             return;
         }
@@ -181,7 +182,7 @@ impl Optimizer {
             &self.search,
             trials,
             best,
-            self.state.get().probabilities(&self.search),
+            &self.state.get().probabilities(&self.search),
         );
         self.renew();
     }

@@ -4,6 +4,7 @@ mod adapt;
 mod breed;
 mod clock;
 mod parts;
+mod survival;
 
 use serde::{Deserialize, Serialize};
 
@@ -15,6 +16,8 @@ pub(crate) use breed::{Birth, Plan};
 use clock::Clock;
 pub use parts::Crossover;
 pub(crate) use parts::{Parts, Share, Sizes};
+pub use survival::Jump;
+pub(crate) use survival::{Hierarchical, Survival};
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(crate) struct Trial {
@@ -197,13 +200,15 @@ impl Search {
         }
     }
 
-    /// Whether the members' values are the same but for rounding.
-    pub fn is_level(&self) -> bool {
-        let best = self.population.fitness(self.population.nth(0));
+    /// Whether the `count` fittest members are as good as the best, but for rounding.
+    pub fn is_level(&self, count: usize) -> bool {
+        let population = &self.population;
+        let best = population.fitness(population.nth(0));
         let near = |a: f64, b: f64| (a - b).abs() <= 1e-13 * a.abs();
-        (0..self.population.len())
-            .map(|slot| self.population.fitness(slot))
-            .all(|other| near(best.value, other.value) && near(best.violation, other.violation))
+        let level = (0..population.len())
+            .map(|slot| population.fitness(slot))
+            .filter(|other| near(best.value, other.value) && near(best.violation, other.violation));
+        level.count() >= count
     }
 
     /// Whether every member is within `share` of the box's width from the best, on every axis.
@@ -224,12 +229,11 @@ impl Search {
     }
 
     /// Starts a new population: anywhere, or around a first member.
-    pub fn restart(&mut self, sizes: Sizes, first: Option<Entry>) {
+    pub fn restart(&mut self, first: Option<Entry>) {
         self.centre = first.map(|entry| self.rows[entry.row].to_vec());
         self.population.clear(&mut self.rows);
         self.archive.clear(&mut self.rows);
         first.into_iter().for_each(|entry| self.population.push(entry));
-        self.parts.sizes = sizes;
         self.life = Clock::new(self.used, self.budget);
         (self.formed, self.generation, self.stalled, self.record) = (false, 0, 0, Fitness::FAILED);
     }

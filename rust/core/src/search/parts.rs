@@ -2,12 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Survival;
 use crate::strategy::{Mutation, Strategy};
-use crate::{Result, archive::Keeps, control::Control, selectors::Selection, survival::Survival};
+use crate::{Result, archive::Keeps, control::Control, selectors::Selection};
 
 /// Which coordinates a trial takes from its mutant.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Crossover {
     /// Each with probability CR, and one for certain.
     Binomial,

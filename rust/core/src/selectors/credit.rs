@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 /// How a strategy's credits in one generation become its reward (AdapSS, equations 12 to 15).
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum Credit {
     /// Their mean, zeros included.
     Mean,

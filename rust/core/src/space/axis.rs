@@ -33,13 +33,17 @@ impl Grid {
             .take(23)
             .take_while(|unit| low.abs().max(high.abs()) * unit < 9e15)
             .find(|&unit| whole(low, unit) && whole(step, unit));
-        let last = ((high - low) / step + 1e-9).floor();
-        match unit {
+        let last = ((high - low) / step).round();
+        let grid = match unit {
             Some(unit) => {
                 Self { origin: (low * unit).round(), step: (step * unit).round(), unit, last }
             }
             None => Self { origin: low, step, unit: 1.0, last },
-        }
+        };
+        // The last value may pass `high` by rounding, which whole numbers don't have.
+        let rounding = (4.0 * f64::EPSILON * low.abs().max(high.abs())).max(1e-9 * step);
+        let slack = if unit == Some(1.0) && whole(high, 1.0) { 0.0 } else { rounding };
+        Self { last: last - f64::from(grid.value(last) - high > slack.min(0.25 * step)), ..grid }
     }
 
     fn level(&self, value: f64) -> f64 {

@@ -11,6 +11,7 @@ const LARGEST_INTEGER: i64 = 1 << 52;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
 #[allow(missing_docs)]
+#[non_exhaustive]
 pub enum Choice {
     None,
     Bool(bool),
@@ -23,6 +24,7 @@ pub enum Choice {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "lowercase")]
 #[allow(missing_docs)]
+#[non_exhaustive]
 pub enum Domain {
     /// With `log`, the search runs on the logarithm. With `step`, values are low + k step.
     Real { low: f64, high: f64, log: bool, step: Option<f64> },

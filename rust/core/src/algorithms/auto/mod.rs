@@ -5,6 +5,8 @@
 
 mod plan;
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 
 use super::{Recipe, Setup, Turn, Variant, lsrtde};
@@ -36,9 +38,6 @@ pub(crate) struct State {
     settings: Auto,
     /// L-SRTDE's second population, while that is the method.
     newest: Option<lsrtde::State>,
-    /// Chooses between the two crossovers.
-    selector: Option<Selector>,
-    probabilities: [f64; 3],
     basis: Option<Basis>,
     surrogate: Option<Surrogate>,
     /// The candidates from which the model picks each trial.
@@ -63,8 +62,6 @@ impl Recipe for Auto {
         let state = State {
             settings: self.clone(),
             newest,
-            selector: None,
-            probabilities: [1.0, 0.0, 0.0],
             basis: None,
             surrogate,
             candidates: plan::candidates(setup),
@@ -76,6 +73,14 @@ impl Recipe for Auto {
 }
 
 impl State {
+    /// The probabilities of the two crossovers, between which the search's selector chooses.
+    fn odds<'a>(&self, search: &'a Search) -> &'a [f64] {
+        match &self.basis {
+            Some(basis) if basis.is_ready() => &search.selector.probabilities,
+            _ => &[1.0, 0.0],
+        }
+    }
+
     fn candidate(&self, search: &Search, birth: Birth, rng: &mut Rng, out: &mut [f64]) -> Birth {
         let donors = match &self.newest {
             Some(newest) => newest.donors(search, &birth, rng),
@@ -95,16 +100,16 @@ impl State {
         let rng = &mut turn.rng;
         let slot =
             if self.newest.is_some() { rng.below(search.population.len()) } else { turn.slot };
-        let strategy = rng.weighted(&self.probabilities[..2]) as u32;
+        let strategy = rng.weighted(self.odds(search)) as u32;
         let drawn = search.conceive_with(slot, strategy, rng);
-        let mut birth = self.candidate(search, drawn, rng, out);
         let Some(model) = self.surrogate.as_ref().filter(|model| model.is_ready()) else {
-            return birth;
+            return self.candidate(search, drawn, rng, out);
         };
         if let Some(minimum) = model.minimum.as_ref().filter(|_| turn.nth == 0) {
             out.copy_from_slice(minimum);
-            return Birth { strategy: MODEL, ..birth };
+            return Birth { strategy: MODEL, ..drawn };
         }
+        let mut birth = self.candidate(search, drawn, rng, out);
         let (mut other, mut scratch) = (out.to_vec(), Vec::new());
         let mut best = match model.expects_failure(&search.space, out) {
             true => Fitness::FAILED,
@@ -128,12 +133,7 @@ impl State {
 
     /// Whether the population has converged or stalled.
     fn is_spent(&self, search: &Search) -> bool {
-        let population = &search.population;
-        let [best, median] =
-            [0, search.elite - 1].map(|rank| population.fitness(population.nth(rank)));
-        let level = best.violation == median.violation
-            && median.value - best.value <= 1e-13 * best.value.abs();
-        (level && search.stalled >= 3)
+        (search.stalled >= 3 && search.is_level(search.elite))
             || search.stalled >= if self.surrogate.is_some() { 100 } else { 500 }
             || search.is_within(1e-12)
     }
@@ -165,7 +165,7 @@ impl Variant for State {
             alpha: 0.1,
             ..Selection::default()
         };
-        self.selector = Some(Selector::new(2, selection, &mut search.rng));
+        search.selector = Selector::new(2, selection, &mut search.rng);
         self.basis = Basis::new(&search.space, self.surrogate.is_none());
         self.newest.iter_mut().for_each(|newest| newest.begin(search));
     }
@@ -184,21 +184,13 @@ impl Variant for State {
             })
         };
         let pulls: Vec<Pull> = trials.iter().filter_map(pull).collect();
-        self.selector.iter_mut().for_each(|selector| selector.update(&pulls, &mut search.rng));
+        search.selector.update(&pulls, &mut search.rng);
     }
 
     fn prepare(&mut self, search: &mut Search) {
         self.newest.iter_mut().for_each(|newest| newest.prepare(search));
         self.basis.iter_mut().for_each(|basis| basis.update(search, search.elite));
         self.surrogate.iter_mut().for_each(|model| model.update(search));
-        self.probabilities = match &self.selector {
-            Some(Selector { probabilities, .. })
-                if self.basis.as_ref().is_some_and(Basis::is_ready) =>
-            {
-                [probabilities[0], probabilities[1], 0.0]
-            }
-            _ => [1.0, 0.0, 0.0],
-        };
     }
 
     /// A new population starts afresh; but the first one after an extension, around the champion.
@@ -221,8 +213,8 @@ impl Variant for State {
 
         let extended = std::mem::replace(&mut self.budget, search.budget) < search.budget;
         self.champion = Some(winner).filter(|_| !extended);
-        search.restart(parts.sizes, Some(winner).filter(|_| extended));
         search.parts = parts;
+        search.restart(Some(winner).filter(|_| extended));
         self.surrogate.iter_mut().for_each(|model| *model = Surrogate::default());
     }
 
@@ -230,8 +222,8 @@ impl Variant for State {
         STRATEGIES.map(String::from).to_vec()
     }
 
-    fn probabilities<'a>(&'a self, _: &'a Search) -> &'a [f64] {
-        &self.probabilities
+    fn probabilities<'a>(&self, search: &'a Search) -> Cow<'a, [f64]> {
+        [self.odds(search), &[0.0]].concat().into()
     }
 
     fn held_rows(&self) -> Vec<Row> {

@@ -7,6 +7,7 @@ use crate::{population::Entry, search::Search};
 /// Whose discarded trial a stagnant ordinary member jumps to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Jump {
     /// A random elite member's, as the paper's text says.
     Elite,
