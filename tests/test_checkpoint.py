@@ -139,6 +139,7 @@ SPACE = {"gap": (0, 1), "core": Categorical([1, "air"])}
         ({"maximize": True}, "direction"),
         ({"problem_id": "v2"}, "problem_id"),
         ({"problem_id": None}, "problem_id"),
+        ({"constraints": len}, "constraint functions"),
     ],
 )
 def test_a_different_problem_is_refused(db, change, words):

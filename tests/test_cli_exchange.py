@@ -98,6 +98,41 @@ def test_a_mistyped_result_can_be_corrected(study):
     assert (study.status()["fun"], study.trials()[0]["value"]) == (1.5, 1.5)
 
 
+@pytest.mark.parametrize("at_once", [True, False])
+def test_a_mistyped_added_result_can_be_corrected(study, at_once):
+    study("add", study.file("x,n,value,gain\n0,1,9,1\n"))
+    study("ask", "-n", 2)
+    study("add", study.file("x,n,value,gain\n2,2,7,1\n1,2,-50,1\n1,2,6,1\n"))
+    right = study.file("x,n,value,gain\n1,2,5,1\n1,2,6,1\n")
+    if not at_once:
+        study("add", right)
+        assert study.status()["fun"] == -50
+    assert "1 withdrawn" in study("add", right, "--correct")
+    assert study("add", right, "--correct") == "added 0 results, 2 known already\n"
+    assert (study.status()["fun"], study.status()["pending"]) == (5, 2)
+    assert [trial["value"] for trial in study.trials()] == [9, None, None, 7, None, 6, 5]
+
+
+def test_a_result_for_other_settings_is_refused_unless_told_by_id(study):
+    study("ask", "-n", 2)
+    rounded = round(study.trials()[1]["x"])
+    moved = study.file(f"id,x,value,gain\n1,{rounded},1,1\n0,3,2,1\n")
+    assert "line 3: trial 0 was asked with x = 4.0, not '3'" in study.refuses("tell", moved)
+    assert study.status()["nfev"] == 0
+    assert study("tell", moved, "--by-id") == "recorded 2 results\n"
+    assert "differo add" in study.refuses("tell", study.file("x,n,value,gain\n1,2,3,4\n"))
+
+
+@pytest.mark.parametrize(("line", "repeats"), [("", False), ("unique = false", True)])
+def test_a_design_is_asked_twice_only_on_request(tmp_path, line, repeats):
+    text = f"[study]\nbudget = 40\nseed = 0\n{line}\n[variables]\nx = [0.0, 1.0]\ny = [0.0, 1.0]"
+    study = Study(tmp_path, text)
+    while asked := rows(study("ask", "-n", 4)):
+        told = [f"{row['id']},{float(row['x']) + float(row['y'])}" for row in asked]
+        study("tell", study.file("\n".join(["id,value", *told])))
+    assert (len({(trial["x"], trial["y"]) for trial in study.trials()}) < 40) == repeats
+
+
 def test_a_measurement_far_from_its_limit_keeps_every_digit(study):
     study("add", study.file("x,n,value,gain\n1,2,3,1.23456789e-17\n"))
     assert study.trials()[0]["gain"] == 1.23456789e-17
@@ -309,13 +344,3 @@ def test_the_guide_s_batch_job_works_as_printed(tmp_path):
         subprocess.run(["sh", "-c", job], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
     [trial] = study.trials()
     assert trial["value"] == trial["turns"]
-
-
-def test_tell_notes_variables_that_are_not_those_asked(tmp_path):
-    study = Study(tmp_path, "[study]\nbudget = 9\nseed = 0\n[variables]\ngap = [1, 9]\n")
-    first, second = (float(row["gap"]) for row in rows(study("ask", "-n", 2)))
-    sheet = tmp_path / "sheet.csv"
-    sheet.write_text(f"id,gap,value\n0,{first:.1f},1\n1,{second + 1},2\n")
-    answer = differo("tell", study.path, sheet)
-    assert "recorded 2" in answer.out
-    assert "in 1 row " in answer.err and "line 3, column 'gap'" in answer.err

@@ -189,6 +189,20 @@ def test_cancelling_a_trial_whose_point_was_added_does_not_free_the_point():
     assert sorted([*first.x.flat, *opt.ask(9).x.flat]) == [0, 1, 2, 3]
 
 
+@pytest.mark.parametrize(("space", "seed"), [(BOX, 1), ([(7, 8)] * len(BOX), 0)])
+def test_another_optimizers_trials_are_refused_but_not_those_from_before_a_reload(space, seed):
+    opt = differo.Optimizer(BOX, budget=9, seed=0)
+    own, other = opt.ask(2), differo.Optimizer(space, budget=9, seed=seed).ask(2)
+    opt = differo.Optimizer.from_bytes(opt.to_bytes())
+    for trials in (other, list(other)):
+        with pytest.raises(ValueError, match="another optimizer"):
+            opt.tell(trials, [1, 2])
+    assert "0 of 9 told, 2 pending" in repr(opt)
+    own.x[:] = 0
+    opt.tell(own, [1, 2])
+    assert opt.result.nfev == 2
+
+
 def test_likely_slips_are_pointed_out(tmp_path):
     opt = differo.Optimizer([(0, 1), differo.Categorical(["a", "b"])], budget=9)
     opt.save(tmp_path / "saved")

@@ -41,9 +41,10 @@ def make_every_call(path):
         batch = store.ask(10)
         store.tell([*map(measure, batch[:5]), Evaluation(reason="exit code 3", id=5)])
         store.correct([replace(measure(batch[1]), value=500.0, measured={"gain": 2.0})])
+        store.add([BEST, BEST], [Evaluation(value, (-1.0,), (0.0,)) for value in (1.0, -7.0)])
+        store.withdraw([1])
         store.cancel([6, 7])
         store.tell([measure(batch[7])])
-        store.add([BEST], [Evaluation(1.0, (-1.0,), (0.0,))])
         store.extend(10)
         store.ask(1)
 
@@ -156,7 +157,7 @@ def test_the_nearest_mount_decides_what_is_local(monkeypatch):
     [
         ("PRAGMA user_version = 2", "newer differo"),
         ("PRAGMA application_id = 0", "not a differo study"),
-        ("DELETE FROM journal WHERE call = 'cancel'", "entry 5 is missing"),
+        ("DELETE FROM journal WHERE call = 'cancel'", "entry 7 is missing"),
         ("UPDATE journal SET arguments = '{}'", "cannot be read"),
         ("DROP TABLE journal", "damaged"),
         ("DELETE FROM settings WHERE name = 'seed'", "damaged"),

@@ -114,11 +114,12 @@ def minimize(
         if checkpoint is not None:
             from differo import _store
 
+            functions = "given" if objective.constraints else None
             store = stack.enter_context(
                 _store.Store(
                     checkpoint,
                     parsed.declared(),
-                    identity={"problem_id": problem_id},
+                    identity={"problem_id": problem_id, "constraint functions": functions},
                     exclusive=True,
                     budget=budget,
                     **optimizer_options,

@@ -31,7 +31,11 @@ class Outcome:
 def _values(returned: Any, rows: int | None, x: Floats) -> Floats:
     values = _convert.floats("the objective's result", returned)
     if rows is None and values.size != 1:
-        raise ValueError(f"the objective must return one number, got shape {values.shape}")
+        raise ValueError(
+            f"the objective must return one number, got shape {values.shape}"
+            + ". To give constraints too, return differo.Outcome(value, constraints)"
+            * isinstance(returned, tuple)
+        )
     if rows is not None and values.shape not in ((rows,), (rows, 1)):
         raise ValueError(
             f"the objective got points of shape {x.shape}, so it must return shape ({rows},), "

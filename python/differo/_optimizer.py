@@ -110,6 +110,7 @@ class Optimizer:
             **_optional(_convert.flag, unique=unique),
         }
         self._engine = _core.Engine(self._space.to_core(), self._options)
+        self._space.seed = self.seed
 
     def ask(self, n: int | None = None) -> Batch:
         """Trials to evaluate.
@@ -136,7 +137,7 @@ class Optimizer:
         hold where they are <= 0, and `equalities` (n, k) where they are near 0. The first success
         fixes m and k. A failure may omit them, and a NaN among them is a failure.
         """
-        ids = ids_of(trials)
+        ids = ids_of(trials, self._space)
         self._engine.tell(ids, *_results(len(ids), values, constraints, equalities))
 
     def add(
@@ -151,7 +152,7 @@ class Optimizer:
 
     def cancel(self, ids: Trials) -> None:
         """Give pending trials up, which frees their budget. One told after all counts as `add`."""
-        self._engine.cancel(ids_of(ids))
+        self._engine.cancel(ids_of(ids, self._space))
 
     def extend(self, evaluations: int) -> None:
         """Add to the budget. A finished run goes on, unless it reached its target."""
@@ -256,12 +257,12 @@ class Optimizer:
         self._engine = _core.Engine.from_bytes(data)
         self._space = Space.from_core(self._engine.variables())
         self._options = self._engine.options()
+        self._space.seed = self.seed
 
     def __repr__(self) -> str:
-        result = self.result
-        return (
-            f"<Optimizer {self.algorithm}: {result.nfev} of {self.budget} told, best {result.fun}>"
-        )
+        result, pending = self.result, len(self.pending)
+        counts = f"{result.nfev} of {self.budget} told" + f", {pending} pending" * bool(pending)
+        return f"<Optimizer {self.algorithm}: {counts}, best {result.fun}>"
 
     def _replay(self, first_id: int, x: ArrayLike) -> None:
         """The study store's hook: repeat an ask whose new trials a journal recorded."""

@@ -126,6 +126,8 @@ class Space:
     def __init__(self, variables: list[Variable], names: list[str] | None) -> None:
         self.variables, self.names = variables, names
         self.keys = names or [f"x{index}" for index in range(len(variables))]
+        self.seed: int | None = None
+        """Its optimizer's. Trials carry their space, and so show which run asked them."""
         self._typed = [(j, v) for j, v in enumerate(variables) if not isinstance(v, Real)]
 
     @classmethod

@@ -2,14 +2,14 @@
 
 import argparse
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 from differo import Optimizer
 from differo._cli import arguments, state
 from differo._cli.results import Results
 from differo._cli.study import Study
 from differo._cli.study_file import load
-from differo._cli.text import count, remarks
+from differo._cli.text import count, remarks, say
 from differo._convert import about
 from differo._evaluation import Evaluation
 from differo._space import Params
@@ -21,12 +21,40 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--skip-outside", action="store_true", help="leave out rows past a bound or between steps"
     )
+    parser.add_argument(
+        "--correct", action="store_true", help="withdraw other results added for the same points"
+    )
 
 
-def _key(study: Study, params: Params, result: Evaluation | Record) -> Hashable:
+def _key(cells: Iterable[Hashable]) -> Hashable:
     """To the 15 digits that a file keeps on its way through a spreadsheet."""
-    cells = [*(params[name] for name in study.variables), *study.numbers(result)]
     return tuple(float(f"{cell:.15g}") if isinstance(cell, float) else cell for cell in cells)
+
+
+def _compare(
+    study: Study, rows: list[tuple[Params, Evaluation]], records: Iterable[Record]
+) -> tuple[list[tuple[Params, Evaluation]], list[int]]:
+    """The rows that are new, and the places of the added results that no row at their point has."""
+
+    def keys(params: Params, result: Evaluation | Record) -> tuple[Hashable, Hashable]:
+        return _key(params[name] for name in study.variables), _key(study.numbers(result))
+
+    unmatched = Counter(keys(*row) for row in rows)
+    points, contradicted, place = {point for point, _ in unmatched}, [], -1
+    for record in records:
+        place += record.id is None
+        if record.state in ("pending", "cancelled"):
+            continue
+        if unmatched[key := keys(record.params, record)]:
+            unmatched[key] -= 1
+        elif record.id is None and key[0] in points:
+            contradicted.append(place)
+    new = []
+    for row in rows:
+        if unmatched[key := keys(*row)]:
+            unmatched[key] -= 1
+            new.append(row)
+    return new, contradicted
 
 
 def run(args: argparse.Namespace) -> None:
@@ -48,14 +76,17 @@ def run(args: argparse.Namespace) -> None:
         those = count(len(outside), "such row")
         raise ValueError(f"{outside[0]}. --skip-outside leaves out the file's {those}")
     with state.opened(study, create=True) as store, store.transaction():
-        told = (r for r in store.records() if r.state not in ("pending", "cancelled"))
-        known, new = Counter(_key(study, record.params, record) for record in told), []
-        for params, evaluation in rows:
-            known[key := _key(study, params, evaluation)] -= 1
-            if known[key] < 0:
-                new.append((params, evaluation))
+        new, contradicted = _compare(study, rows, store.records())
+        if contradicted and args.correct:
+            store.withdraw(contradicted)
         store.add([params for params, _ in new], [evaluation for _, evaluation in new])
+    if contradicted and not args.correct:
+        say(
+            f"note: the study also keeps {count(len(contradicted), 'other result')} added for the "
+            "same points. If that was a mistake, add this file again with --correct."
+        )
     notes = {
+        "withdrawn": len(contradicted) * args.correct,
         "known already": len(rows) - len(new),
         "outside the space": len(outside),
         "not yet measured": len(results.table.rows) - len(rows) - len(outside),

@@ -28,6 +28,8 @@ def run(args: argparse.Namespace) -> None:
     path = args.output or study.path.with_suffix(".html")
     if path.resolve() in (study.path.resolve(), study.store.resolve()):
         raise ValueError(f"the report would overwrite {path}: give another --output")
+    if path.suffix.lower() in (".pdf", ".png", ".svg", ".docx", ".xlsx", ".csv"):
+        raise ValueError(f"the report is a web page: name it {path.with_suffix('.html')}")
     with state.opened(study, read_only=True) as store:
         write(study, store, path)
 

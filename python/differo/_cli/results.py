@@ -94,8 +94,10 @@ class Results:
                     same = self._choice(row, name, variable) == asked[name]
                 else:
                     slack = 0 if variable.log else (variable.high - variable.low) / 100
-                    given = self._number(row, name)
-                    same = math.isclose(given, asked[name], rel_tol=0.01, abs_tol=slack)
+                    given, exact = self._number(row, name), asked[name]
+                    same = math.isclose(given, exact, rel_tol=0.01, abs_tol=slack)
+                    # A spreadsheet saves the digits that it shows, as in 0.00 or 1.2E-09.
+                    same |= given in (float(f"{exact:.1e}"), *(round(exact, n) for n in range(16)))
                 if not same:
                     yield name
 

@@ -20,6 +20,8 @@ _KINDS = {
 
 def load_toml(path: Path, encoding: str | None) -> dict[str, Any]:
     data = files.read_bytes(path, 16 << 20)
+    if data.startswith(b"\x89DIFFERO"):
+        raise ValueError("it is a snapshot, which `differo.Optimizer.load` reads")
     encoding = files.unicode_encoding(data) or encoding or _nearly_utf8(data)
     content = files.decode(data, encoding or "cp1252", "it")
     try:

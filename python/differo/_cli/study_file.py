@@ -22,7 +22,7 @@ _SOURCE = ("pattern", "file", "key")
 _KEYS = {
     "study": (
         *("budget", "workers", "algorithm", "seed", "maximize", "target", "asynchronous"),
-        *("batch_size", "equality_tolerance", "store"),
+        *("batch_size", "unique", "equality_tolerance", "store"),
     ),
     "simulator": ("command", "templates", "files", "timeout", "retries", "keep"),
     "objective": _SOURCE,
@@ -35,6 +35,8 @@ def load(path: Path, encoding: str | None = None) -> Study:
     if path.is_dir():
         path /= "study.toml"
     if not path.exists():
+        if (meant := Path(f"{path}.toml")).exists():
+            raise ValueError(f"{path} does not exist: did you mean {meant}?")
         raise ValueError(f"{path} does not exist: `differo init` writes a study file to start from")
     if is_database(path):
         raise ValueError(f"{path} is a database, and this command needs the study file")
@@ -70,6 +72,7 @@ def _options(study: Section) -> dict[str, Any]:
         "budget": study.need("budget", int),
         # A study's evaluations are costly, whatever its budget suggests.
         "algorithm": algorithms.Auto(model=True) if named.name == "auto" else named,
+        "unique": study.get("unique", bool, True),
         "maximize": study.get("maximize", bool, False),
         **{key: study.get(key, kind) for key, kind in kinds.items()},
     }

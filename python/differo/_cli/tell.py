@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -10,7 +11,7 @@ from differo._cli.results import Results
 from differo._cli.study import Study
 from differo._cli.study_file import load
 from differo._cli.table import Row
-from differo._cli.text import count, remarks, say
+from differo._cli.text import count, remarks
 from differo._convert import about
 from differo._evaluation import Evaluation
 from differo._store import Record
@@ -20,6 +21,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     arguments.results(parser, "id")
     parser.add_argument(
         "--correct", action="store_true", help="replace recorded results that differ from these"
+    )
+    parser.add_argument(
+        "--by-id", action="store_true", help="take a row whose variables are not those asked"
     )
 
 
@@ -33,9 +37,23 @@ def _show(study: Study, result: Evaluation | Record) -> str:
     return ", ".join(map(repr, study.numbers(result))) or "failed"
 
 
+def _check_point(results: Results, row: Row, record: Record) -> None:
+    for name in results.departures(row, record.params):
+        raise ValueError(
+            f"trial {record.id} was asked with {name} = {record.params[name]!r}, not "
+            f"{row.cells[name]!r:.60}. If you ran other settings, `cancel` the trial and `add` the "
+            "row. --by-id counts the result for the settings that were asked"
+        )
+
+
 def run(args: argparse.Namespace) -> None:
     study = load(args.study, args.encoding)
-    results = Results(study, args, ["id"])
+    try:
+        results = Results(study, args, ["id"])
+    except ValueError as error:
+        if re.search(r"has no column 'id'$", str(error)):
+            raise ValueError(f"{error}: `differo add` takes results that were not asked") from None
+        raise
     told: dict[int, tuple[Row, Evaluation]] = {}
     blank = 0
     for row in results.table.rows:
@@ -48,15 +66,15 @@ def run(args: argparse.Namespace) -> None:
             if not _same(study, first, evaluation):
                 raise ValueError(f"trial {id} has another result on line {earlier.line}")
     with state.opened(study) as store, store.transaction():
-        fresh, corrected, departed = [], [], []
+        fresh, corrected = [], []
         for id, (row, evaluation) in told.items():
             with about(results.table.at(row.line)):
                 if (record := store.find(id)) is None:
                     raise ValueError(f"trial {id} was never asked")
                 if record.state in ("pending", "cancelled"):
+                    if not args.by_id:
+                        _check_point(results, row, record)
                     fresh.append(evaluation)
-                    if name := next(results.departures(row, record.params), None):
-                        departed.append(f"{results.table.at(row.line)}, column {name!r}")
                 elif not _same(study, record, evaluation):
                     if not args.correct:
                         raise ValueError(
@@ -67,12 +85,6 @@ def run(args: argparse.Namespace) -> None:
         if corrected:
             store.correct(corrected)
         store.tell(fresh)
-    if departed:
-        say(
-            f"note: in {count(len(departed), 'row')} the variables are not those asked (first: "
-            f"{departed[0]}). A result counts for the point that its id was asked with; "
-            "`differo add` takes other points."
-        )
     notes = {
         "failed": sum(evaluation.failed for evaluation in fresh),
         "corrected": len(corrected),

@@ -30,12 +30,14 @@ def _apply(optimizer: Optimizer, call: str, arguments: dict[str, Any], blob: byt
         case "tell":
             optimizer.tell(arguments["ids"], *arguments["results"])
         case "add":
-            optimizer.add(points, *arguments["results"])
+            if kept := [j for j in range(len(points)) if j not in arguments.get("left_out", ())]:
+                results = (column and [column[j] for j in kept] for column in arguments["results"])
+                optimizer.add(points[kept], *results)
         case "cancel":
             optimizer.cancel(arguments["ids"])
         case "extend":
             optimizer.extend(arguments["evaluations"])
-        case "options" | "correct":  # these take effect in `rebuild`
+        case "options" | "correct" | "withdraw":  # these take effect in `rebuild`
             pass
         case _:
             raise ValueError(f"unknown call {call!r}")
@@ -77,19 +79,24 @@ class Journal:
             self.rebuild()
             return
         with about(f"{self._database.path} cannot be read"):
-            self.seq = self._replay(seq, {})
+            self.seq = self._replay(seq, {}, set())
 
     def rebuild(self) -> None:
         """Bring a new optimizer through the whole journal, with its results as corrected."""
         self.optimizer, self.seq = self._fresh(), None
-        query = "SELECT arguments FROM journal WHERE call = 'correct' ORDER BY seq"
+        query = "SELECT call, arguments FROM journal WHERE call IN ('correct', 'withdraw')"
         corrected: dict[int, Evaluation] = {}
+        withdrawn: set[int] = set()
         with about(f"{self._database.path} cannot be read"):
-            for (text,) in self._database.run(query):
-                corrected |= _by_id(json.loads(text))
-            self.seq = self._replay(0, corrected)
+            for call, text in self._database.run(f"{query} ORDER BY seq"):
+                if call == "correct":
+                    corrected |= _by_id(json.loads(text))
+                else:
+                    withdrawn.update(json.loads(text)["added"])
+            self.seq = self._replay(0, corrected, withdrawn)
 
-    def _replay(self, seq: int, corrected: dict[int, Evaluation]) -> int:
+    def _replay(self, seq: int, corrected: dict[int, Evaluation], withdrawn: set[int]) -> int:
+        added = 0
         query = "SELECT * FROM journal WHERE seq > ? ORDER BY seq LIMIT ?"
         while entries := self._database.run(query, (seq, _PAGE)):
             for number, call, text, blob in entries:
@@ -101,6 +108,10 @@ class Journal:
                     if call == "tell" and not corrected.keys().isdisjoint(arguments["ids"]):
                         told = _by_id(arguments).items()
                         arguments["results"] = columns([corrected.get(id, e) for id, e in told])
+                    if call == "add":
+                        rows = range(arguments["rows"])
+                        arguments["left_out"] = {j for j in rows if added + j in withdrawn}
+                        added += len(rows)
                     _apply(self.optimizer, call, arguments, blob)
                 except (KeyError, TypeError, ValueError) as error:
                     raise ValueError(f"journal entry {seq}: {error}") from None

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from typing import Any, Self
 
-from differo._batch import Batch, Trials, ids_of
+from differo._batch import Batch
 from differo._evaluation import Evaluation, columns
 from differo._optimizer import Optimizer
 from differo._space import Points, Space, SpaceLike
@@ -164,8 +164,16 @@ class Store:
             for point, each in zip(x, evaluations, strict=True):
                 trials.added(self._database, self._space.params(point), each)
 
-    def cancel(self, ids: Trials) -> None:
-        listed = ids_of(ids).tolist()
+    def withdraw(self, added: Sequence[int]) -> None:
+        """Take back added points, by their place among the records without an id."""
+        with self.transaction():
+            trials.withdrawn(self._database, added)
+            self._journal.append("withdraw", added=list(added))
+            self._journal.rebuild()
+            self._journal.save()
+
+    def cancel(self, ids: Iterable[int]) -> None:
+        listed = list(map(int, ids))
         with self.transaction():
             self.optimizer.cancel(listed)
             self._journal.append("cancel", ids=listed)

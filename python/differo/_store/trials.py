@@ -85,6 +85,16 @@ def added(database: Database, params: Params, evaluation: Evaluation) -> None:
     )
 
 
+def withdrawn(database: Database, added: Iterable[int]) -> None:
+    rows = database.run("SELECT row FROM trials WHERE id IS NULL ORDER BY row")
+    for index in added:
+        database.run(
+            f"UPDATE trials SET state = 'cancelled', ({_RESULT}) = (?, ?, ?, ?, ?, ?, ?)"
+            " WHERE row = ?",
+            (*[None] * 6, time.time(), *rows[index]),
+        )
+
+
 def cancelled(database: Database, id: int) -> None:
     query = "UPDATE trials SET state = 'cancelled', finished = ? WHERE id = ?"
     database.run(query, (time.time(), id))
