@@ -30,9 +30,10 @@ package: .venv/built
 
 bench-env: .venv/built .venv/bench
 
+# Builds are not isolated, so that Cargo's cache serves them. setuptools builds what has no wheel.
 $(BIN)/maturin:
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q "maturin>=1.9.4,<2"
+	$(BIN)/pip install -q "maturin>=1.9.4,<2" "setuptools>=70.1"
 
 INSTALL := PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pip install -q --no-build-isolation -e
 
