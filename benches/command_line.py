@@ -17,8 +17,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from differo._cli import state, study_file
-from differo._evaluation import Evaluation
+from differo._engine.evaluation import Evaluation
+from differo._study import state, study_file
 
 NAMES = [f"x{index}" for index in range(10)]
 SIMULATOR = """

@@ -3,11 +3,11 @@
 import typing as _typing
 
 from differo import algorithms, selectors
-from differo._batch import Batch, Trial
 from differo._core import VERSION as __version__
-from differo._optimizer import Optimizer
-from differo._result import Result
-from differo._space import Categorical, Integer, Real
+from differo._engine.batch import Batch, Trial
+from differo._engine.optimizer import Optimizer
+from differo._engine.result import Result
+from differo._engine.space import Categorical, Integer, Real
 
 __all__ = [
     "Batch",
@@ -25,16 +25,16 @@ __all__ = [
 ]
 
 if _typing.TYPE_CHECKING:
-    from differo._minimize import minimize
-    from differo._objective import Outcome
+    from differo._run.minimize import minimize
+    from differo._run.objective import Outcome
 else:
 
     def __getattr__(name: str) -> object:
         """Those who only ask and tell don't pay for importing the driver."""
         if name not in ("minimize", "Outcome"):
             raise AttributeError(f"module 'differo' has no attribute {name!r}")
-        from differo._minimize import minimize
-        from differo._objective import Outcome
+        from differo._run.minimize import minimize
+        from differo._run.objective import Outcome
 
         globals().update(minimize=minimize, Outcome=Outcome)
         return globals()[name]

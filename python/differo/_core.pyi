@@ -3,7 +3,7 @@ from typing import Any, Self, TypeAlias, final
 
 from _typeshed import StrPath
 
-from differo._types import Floats, Ids
+from differo._engine.types import Floats, Ids
 
 __all__ = [
     "EQUALITY_TOLERANCE",

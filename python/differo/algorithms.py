@@ -24,7 +24,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, dataclass_transform
 
-from differo import _convert, _core
+from differo import _core
+from differo._engine import convert
 
 __all__ = [
     "DE", "DPDE", "EMDE", "JADE", "JSO", "LSHADE", "LSRTDE", "MIDE", "SHADE", "AdapSSJADE",
@@ -62,10 +63,10 @@ class Algorithm:
     def __post_init__(self) -> None:
         tag = {"name": self.name}
         given = {key: value for key, value in vars(self).items() if value is not _DEFAULT}
-        with _convert.about(type(self).__name__):
-            given = _convert.settings(given, lambda one: _core.settings(tag | one, False))
+        with convert.about(type(self).__name__):
+            given = convert.settings(given, lambda one: _core.settings(tag | one, False))
             filled = _core.settings(tag | given, True)
-        vars(self).update({key: _convert.plain(filled[key]) for key in vars(self)})
+        vars(self).update({key: convert.plain(filled[key]) for key in vars(self)})
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and vars(other) == vars(self)

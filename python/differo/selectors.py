@@ -17,8 +17,9 @@ from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
-from differo import _convert, _core
-from differo._types import Floats, Ids
+from differo import _core
+from differo._engine import convert
+from differo._engine.types import Floats, Ids
 
 __all__ = ["EPSDE", "UCB", "Matching", "Perturbed", "Pursuit", "SaDE", "Selector", "Uniform"]
 
@@ -35,18 +36,18 @@ class Selector:
         for name in settings.keys() - set(self._settings):
             known = ", ".join(self._settings) or "none"
             raise TypeError(f"{type(self).__name__} has no setting {name!r}; it takes: {known}")
-        given = _convert.settings(settings, lambda one: _core.Bandit(1, one, 0))
+        given = convert.settings(settings, lambda one: _core.Bandit(1, one, 0))
         given["selector"] = self._rule
-        self._bandit = _core.Bandit(_convert.count("k", k), given, _convert.seed(seed))
+        self._bandit = _core.Bandit(convert.count("k", k), given, convert.seed(seed))
 
     def ask(self, n: int = 1) -> Ids:
         """n choices, each from 0 to k - 1."""
-        return self._bandit.ask(_convert.count("n", n))
+        return self._bandit.ask(convert.count("n", n))
 
     def tell(self, choices: ArrayLike, rewards: ArrayLike) -> None:
         """One reward for each choice."""
-        listed = [_convert.count("choices", c) for c in _convert.floats("choices", choices).ravel()]
-        self._bandit.tell(listed, _convert.floats("rewards", rewards).ravel())
+        listed = [convert.count("choices", c) for c in convert.floats("choices", choices).ravel()]
+        self._bandit.tell(listed, convert.floats("rewards", rewards).ravel())
 
     @property
     def probabilities(self) -> Floats:

@@ -10,7 +10,7 @@ import warnings
 from collections.abc import Sequence
 
 from differo import __version__
-from differo._cli.text import say
+from differo._text import say
 
 _COMMANDS = {
     "init": "write a commented study file to start from",

@@ -5,15 +5,16 @@ from collections import Counter
 from collections.abc import Hashable, Iterable
 
 from differo import Optimizer
-from differo._cli import arguments, state
-from differo._cli.results import Results
-from differo._cli.study import Study
-from differo._cli.study_file import load
-from differo._cli.text import count, remarks, say
-from differo._convert import about
-from differo._evaluation import Evaluation
-from differo._space import Params
+from differo._cli import arguments
+from differo._engine.convert import about
+from differo._engine.evaluation import Evaluation
+from differo._engine.space import Params
 from differo._store import Record
+from differo._study import state
+from differo._study.definition import Study
+from differo._study.results import Results
+from differo._study.study_file import load
+from differo._text import count, remarks, say
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -2,10 +2,11 @@
 
 import argparse
 
-from differo._cli import arguments, state
-from differo._cli.cells import print_trials
-from differo._cli.study_file import load
-from differo._cli.text import count, say
+from differo._cli import arguments
+from differo._study import state
+from differo._study.study_file import load
+from differo._tables.cells import print_trials
+from differo._text import count, say
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -2,9 +2,10 @@
 
 import argparse
 
-from differo._cli import arguments, state
-from differo._cli.study_file import load
-from differo._cli.text import count
+from differo._cli import arguments
+from differo._study import state
+from differo._study.study_file import load
+from differo._text import count
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -6,12 +6,13 @@ from contextlib import closing
 from pathlib import Path
 
 from differo import Trial, problems
-from differo._cli import report, state, status
-from differo._cli.progress import Progress
-from differo._cli.study_file import load
-from differo._driver import drive
-from differo._evaluation import Evaluation
-from differo._workers import Inline
+from differo._cli import report, status
+from differo._engine.evaluation import Evaluation
+from differo._run.driver import drive
+from differo._run.workers import Inline
+from differo._study import state
+from differo._study.progress import Progress
+from differo._study.study_file import load
 
 _TASK = """Designing the cheapest pressure vessel that holds 1,296,000 cubic inches: a cylinder with
 two hemispherical heads, whose plates come in steps of 1/16 inch and must bear the pressure."""

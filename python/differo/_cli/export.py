@@ -4,11 +4,12 @@ import argparse
 import math
 from datetime import UTC, datetime
 
-from differo._cli import arguments, state
-from differo._cli.cells import print_csv, print_json
-from differo._cli.stored import load
-from differo._cli.study import Study
+from differo._cli import arguments
 from differo._store import Record
+from differo._study import state
+from differo._study.definition import Study
+from differo._study.stored import load
+from differo._tables.cells import print_csv, print_json
 
 _EXTRAS = ("state", "reason", "asked", "started", "finished")
 

@@ -2,9 +2,10 @@
 
 import argparse
 
-from differo._cli import arguments, state
-from differo._cli.cells import print_trials
-from differo._cli.stored import load
+from differo._cli import arguments
+from differo._study import state
+from differo._study.stored import load
+from differo._tables.cells import print_trials
 
 configure = arguments.listing
 

@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from differo import Categorical, Integer, __version__
-from differo._cli import arguments, figures, page, state
-from differo._cli.stored import load
-from differo._cli.study import Study
-from differo._cli.text import count, kind_of
-from differo._space import Variable
+from differo._cli import arguments
+from differo._engine.space import Variable
+from differo._report import figures, page
 from differo._store import Record, Store
+from differo._study import state
+from differo._study.definition import Study
+from differo._study.stored import load
+from differo._text import count, kind_of
 
 _MAX_REASONS = 30
 

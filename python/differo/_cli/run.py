@@ -11,17 +11,18 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from differo import Trial
-from differo._cli import arguments, state, status
-from differo._cli.folders import Folders
-from differo._cli.progress import Progress
-from differo._cli.simulator import Job
-from differo._cli.study_file import load
-from differo._cli.text import count, kind_of, say
-from differo._convert import about
-from differo._driver import FirstTrialsFailed, drive
-from differo._evaluation import Evaluation
+from differo._cli import arguments, status
+from differo._engine.convert import about
+from differo._engine.evaluation import Evaluation
+from differo._run.driver import FirstTrialsFailed, drive
+from differo._run.workers import Futures
+from differo._simulator.folders import Folders
+from differo._simulator.job import Job
 from differo._store import Store
-from differo._workers import Futures
+from differo._study import state
+from differo._study.progress import Progress
+from differo._study.study_file import load
+from differo._text import count, kind_of, say
 
 PROBATION = 10
 
@@ -50,7 +51,7 @@ def _signals() -> Iterator[list[int]]:
 @contextmanager
 def _workers(job: Job, scheduler: str | None) -> Iterator[Futures]:
     if scheduler:
-        from differo._cli import cluster
+        from differo._simulator import cluster
 
         with cluster.connect(job, scheduler, job.study.workers) as workers:
             yield workers
@@ -71,7 +72,7 @@ def _fetch(job: Job, evaluations: Sequence[Evaluation]) -> None:
     """Write out the folders that came back from a cluster."""
     for each in evaluations:
         if each.detail is not None:
-            from differo._cli.cluster import unpack
+            from differo._simulator.cluster import unpack
 
             unpack(each.detail, job.study.folders / str(each.id))
 

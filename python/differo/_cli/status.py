@@ -4,11 +4,12 @@ import argparse
 import json
 from typing import Any
 
-from differo._cli import arguments, state
-from differo._cli.cells import spell
-from differo._cli.stored import load
-from differo._cli.study import Study
-from differo._cli.text import printable
+from differo._cli import arguments
+from differo._study import state
+from differo._study.definition import Study
+from differo._study.stored import load
+from differo._tables.cells import spell
+from differo._text import printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -6,15 +6,16 @@ import re
 from dataclasses import replace
 from functools import partial
 
-from differo._cli import arguments, state
-from differo._cli.results import Results
-from differo._cli.study import Study
-from differo._cli.study_file import load
-from differo._cli.table import Row
-from differo._cli.text import count, remarks
-from differo._convert import about
-from differo._evaluation import Evaluation
+from differo._cli import arguments
+from differo._engine.convert import about
+from differo._engine.evaluation import Evaluation
 from differo._store import Record
+from differo._study import state
+from differo._study.definition import Study
+from differo._study.results import Results
+from differo._study.study_file import load
+from differo._tables.table import Row
+from differo._text import count, remarks
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

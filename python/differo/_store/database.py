@@ -10,7 +10,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from differo._optimizer import SQLITE_MAGIC
+from differo._engine.optimizer import SQLITE_MAGIC
 
 FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"DFRO")

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from differo._convert import about
-from differo._evaluation import Evaluation, columns
-from differo._optimizer import Optimizer
+from differo._engine.convert import about
+from differo._engine.evaluation import Evaluation, columns
+from differo._engine.optimizer import Optimizer
+from differo._engine.types import Floats
 from differo._store.database import Database
-from differo._types import Floats
 
 # A snapshot is due after this many points were asked or told, and one more for each so many of
 # its bytes. That bounds both the replay on opening and the writing per trial.

@@ -4,9 +4,10 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from differo import _convert, algorithms
-from differo._optimizer import Optimizer
-from differo._space import Space
+from differo import algorithms
+from differo._engine import convert
+from differo._engine.optimizer import Optimizer
+from differo._engine.space import Space
 from differo._store.database import Database
 
 _ROWS = ("space", "algorithm", "seed", "maximize", "identity", "budget", "options")
@@ -41,14 +42,14 @@ def describe(
         "maximize": optimizer.maximize,
         "identity": dict(identity),
         "budget": optimizer.budget,
-        "options": {k: _convert.plain(options[k]) for k in _OPTIONS if options.get(k) is not None},
+        "options": {k: convert.plain(options[k]) for k in _OPTIONS if options.get(k) is not None},
     }
     return dict(json.loads(json.dumps(settings)))
 
 
 def read(database: Database) -> dict[str, Any]:
     """Empty for a study that has not begun."""
-    with _convert.about(f"{database.path} is damaged"):
+    with convert.about(f"{database.path} is damaged"):
         stored = {name: json.loads(text) for name, text in database.run("SELECT * FROM settings")}
         missing = [name for name in _ROWS if name not in stored]
         if missing and database.run("SELECT 1 FROM snapshot"):

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from typing import Any, Self
 
-from differo._batch import Batch
-from differo._evaluation import Evaluation, columns
-from differo._optimizer import Optimizer
-from differo._space import Points, Space, SpaceLike
+from differo._engine.batch import Batch
+from differo._engine.evaluation import Evaluation, columns
+from differo._engine.optimizer import Optimizer
+from differo._engine.space import Points, Space, SpaceLike
 from differo._store import settings, trials
 from differo._store.database import Database
 from differo._store.journal import Journal

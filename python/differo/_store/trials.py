@@ -5,10 +5,10 @@ import time
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from differo._batch import Batch
-from differo._evaluation import Evaluation
-from differo._result import Result
-from differo._space import Params
+from differo._engine.batch import Batch
+from differo._engine.evaluation import Evaluation
+from differo._engine.result import Result
+from differo._engine.space import Params
 from differo._store.database import Database
 
 

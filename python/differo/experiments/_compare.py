@@ -8,8 +8,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from differo import _convert
-from differo._optimizer import Optimizer
+from differo._engine import convert
+from differo._engine.optimizer import Optimizer
 from differo.algorithms import Algorithm
 from differo.experiments import _rows
 from differo.experiments._run import Contestant, Key, Run, run
@@ -47,7 +47,7 @@ def compare(
     """
     from tqdm import tqdm
 
-    workers = _convert.processes(workers)
+    workers = convert.processes(workers)
     jobs = _plan(_labelled(algorithms), _listed(problems), seeds, budget, stop_when_solved)
     file = None if path is None else Path(path)
     done = {
@@ -100,15 +100,15 @@ def _plan(
     stop_when_solved: bool,
 ) -> dict[Key, _Job]:
     """Every run, checked before the first starts."""
-    many = seeds if isinstance(seeds, Iterable) else range(_convert.count("seeds", seeds))
+    many = seeds if isinstance(seeds, Iterable) else range(convert.count("seeds", seeds))
     given = list(islice(many, _MOST_RUNS + 1))
     if not 1 <= len(contestants) * len(problems) * len(given) <= _MOST_RUNS:
         raise ValueError(
             f"an experiment has 1 to {_MOST_RUNS:,} runs, got {len(contestants)} algorithms "
             f"x {len(problems)} problems x {len(given)} seeds"
         )
-    numbers = [_convert.count("seeds", seed) for seed in given]
-    if budget is not None and _convert.count("budget", budget) < 1:
+    numbers = [convert.count("seeds", seed) for seed in given]
+    if budget is not None and convert.count("budget", budget) < 1:
         raise ValueError(f"budget must be at least 1, got {budget}")
     jobs = {}
     for problem in problems:
@@ -126,7 +126,7 @@ def _execute(jobs: list[_Job], workers: int) -> Generator[Run, None, None]:
     if workers == 1 or not jobs:
         yield from (run(*job) for job in jobs)
         return
-    from differo._workers import Processes
+    from differo._run.workers import Processes
 
     def work(index: int) -> Any:
         return run(*jobs[index])

@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from differo._types import Floats
+from differo._engine.types import Floats
 from differo.experiments._run import Run
 
 Measure: TypeAlias = Literal["error", "evaluations"]

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from differo._optimizer import Optimizer
-from differo._types import Floats
+from differo._engine.optimizer import Optimizer
+from differo._engine.types import Floats
 from differo.algorithms import Algorithm
 from differo.experiments._run import step
 from differo.problems import Problem, get

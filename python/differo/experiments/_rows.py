@@ -6,7 +6,7 @@ import math
 import os
 from pathlib import Path
 
-from differo._spreadsheet import guard
+from differo._tables.spreadsheet import guard
 from differo.experiments._run import CHECKPOINTS, Run
 
 # This header is the format: a version that adds a column must still read files without it.

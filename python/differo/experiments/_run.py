@@ -9,8 +9,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from differo._optimizer import Optimizer
-from differo._types import Floats
+from differo._engine.optimizer import Optimizer
+from differo._engine.types import Floats
 from differo.algorithms import Algorithm
 from differo.problems import Problem
 

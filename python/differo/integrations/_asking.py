@@ -1,7 +1,7 @@
 """Asking on behalf of a tool that decides for itself when to stop."""
 
-from differo._batch import Batch
-from differo._optimizer import Optimizer
+from differo._engine.batch import Batch
+from differo._engine.optimizer import Optimizer
 
 
 def ask_extending(optimizer: Optimizer, n: int, extension: int) -> Batch:

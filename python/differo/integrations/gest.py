@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from differo import _convert
+from differo._engine import convert
+from differo._engine.optimizer import Optimizer
+from differo._engine.space import Categorical, Integer, Real, Variable
 from differo._extras import needs
-from differo._optimizer import Optimizer
-from differo._space import Categorical, Integer, Real, Variable
 from differo.algorithms import Algorithm
 from differo.integrations._asking import ask_extending
 
@@ -91,9 +91,7 @@ class DifferoGenerator(Generator):  # type: ignore[misc]
             wanted = len(batch) or 1
             batch = batch or ask_extending(self.optimizer, 1, self._budget)
         else:
-            batch = ask_extending(
-                self.optimizer, _convert.count("num_points", wanted), self._budget
-            )
+            batch = ask_extending(self.optimizer, convert.count("num_points", wanted), self._budget)
         if len(batch) < wanted:
             self.optimizer.cancel(batch)
             raise ValueError(f"{wanted} points were asked for, but only {len(batch)} are untried")
@@ -155,7 +153,7 @@ def _has_id(point: _Point) -> bool:
 
 
 def _id(point: _Point) -> int:
-    return _convert.integer("_id", point["_id"])
+    return convert.integer("_id", point["_id"])
 
 
 def _same(given: Any, constant: Any, slack: float = 0) -> bool:
@@ -172,7 +170,7 @@ def _field(point: _Point, name: str) -> Any:
 
 
 def _output(point: _Point, name: str) -> float:
-    array = _convert.floats(repr(name), _field(point, name))
+    array = convert.floats(repr(name), _field(point, name))
     if array.size != 1:
         raise ValueError(f"{name!r} must be one number, got the shape {array.shape}")
     return float(array.item())

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from differo._batch import Trial
+from differo._engine.batch import Trial
+from differo._engine.optimizer import Optimizer
+from differo._engine.space import Categorical, Integer, Real, Variable
 from differo._extras import needs
-from differo._optimizer import Optimizer
-from differo._space import Categorical, Integer, Real, Variable
 from differo.algorithms import Algorithm
 from differo.integrations._asking import ask_extending
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from differo._engine.result import Result
+from differo._engine.types import Floats
 from differo._extras import needs
-from differo._minimize import minimize
-from differo._result import Result
-from differo._types import Floats
+from differo._run.minimize import minimize
 
 with needs("scipy"):
     from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning

@@ -8,7 +8,7 @@
 
 import re as _re
 
-from differo import _convert
+from differo._engine import convert
 from differo.problems import _designs, _formulas, _suites
 from differo.problems._problem import Problem
 
@@ -64,6 +64,6 @@ def suite(name: str, dimension: int = 30, *, instance: int = 1) -> list[Problem]
 
 
 def _checked(dimension: int) -> int:
-    if not 2 <= _convert.integer("dimension", dimension) <= _MOST_VARIABLES:
+    if not 2 <= convert.integer("dimension", dimension) <= _MOST_VARIABLES:
         raise ValueError(f"dimension must be from 2 to {_MOST_VARIABLES:,}, got {dimension}")
     return int(dimension)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from differo._types import Floats
+from differo._engine.types import Floats
 from differo.problems._problem import Problem
 
 

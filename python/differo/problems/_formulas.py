@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from differo._types import Floats
+from differo._engine.types import Floats
 
 
 class Formula(NamedTuple):

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from differo import _convert
-from differo._space import Real
-from differo._types import Floats
+from differo._engine import convert
+from differo._engine.space import Real
+from differo._engine.types import Floats
 
 
 def _generator(seed: int) -> "np.random.Generator":
-    return np.random.default_rng(_convert.count("seed", seed))
+    return np.random.default_rng(convert.count("seed", seed))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Problem:
     """The error at which it counts as solved."""
 
     def __post_init__(self) -> None:
-        bounds = _convert.floats("bounds", self.bounds)
+        bounds = convert.floats("bounds", self.bounds)
         if bounds.ndim != 2 or bounds.shape[1] != 2:
             raise ValueError(f"{self.name}: bounds must have shape (d, 2), got {bounds.shape}")
         vars(self)["bounds"] = bounds

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from differo._engine.types import Floats
 from differo._extras import needs
-from differo._types import Floats
 from differo.problems._formulas import FORMULAS
 from differo.problems._problem import Problem
 

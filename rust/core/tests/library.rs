@@ -36,7 +36,7 @@ fn every_algorithm_solves_a_mixed_problem() {
 #[test]
 fn snapshots_from_python_go_on_in_rust() {
     for algorithm in Algorithm::all() {
-        let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/data/snapshots-v1");
+        let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/compatibility/files/snapshots-v1");
         let bytes = std::fs::read(format!("{folder}/{}.differo", algorithm.name())).unwrap();
         let mut optimizer = Optimizer::from_bytes(&bytes).unwrap();
         assert_eq!(optimizer.to_bytes(), bytes);

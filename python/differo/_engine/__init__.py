@@ -1,0 +1,1 @@
+"""The typed ask/tell API: the optimizer, spaces, batches, results and conversions."""

@@ -1,0 +1,73 @@
+"""What a run has found."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from differo import _core
+from differo._engine.space import Params, Space
+from differo._engine.types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The best feasible point that was evaluated, or else the least violating one."""
+
+    x: Floats | None
+    """None until an evaluation has succeeded."""
+    params: Params | None
+    fun: float
+    """The value at `x`. Without one it is inf, or -inf when maximising."""
+    nfev: int
+    """The trials told, failed ones included."""
+    nit: int
+    """The generations closed, the first population included."""
+    failures: int
+    constraints: Floats | None
+    """The values that were told with `x`."""
+    equalities: Floats | None
+    feasible: bool
+    violation: float
+    """The sum of the amounts by which `x` breaks constraints."""
+    success: bool
+    """Whether there is a feasible point."""
+    stop_reason: str | None
+    """One of "budget", "target", "patience", "exhausted" and what `stop` was given; or None."""
+    message: str
+    seed: int
+    history: dict[str, Any] | None = field(default=None, repr=False)
+    """In what `minimize` returns, the columns of `Optimizer.history`."""
+
+
+class Population(NamedTuple):
+    """The current members: their points (n, d) and values (n,), NaN where one failed."""
+
+    x: Floats
+    values: Floats
+
+
+def read_result(engine: _core.Engine, space: Space, maximize: bool, seed: int) -> Result:
+    best, (nfev, nit, failures), stop = engine.summary()
+    worst = -math.inf if maximize else math.inf
+    x, fun, constraints, equalities, violation = best or (None, worst, None, None, math.inf)
+    reason, message = stop or (None, "the run goes on")
+    if x is None:
+        message += f"; all {nfev} evaluations failed" if nfev else "; nothing was evaluated"
+    elif violation > 0:
+        message += f"; no feasible point was found, and the least violation is {violation:.6g}"
+    return Result(
+        x=x,
+        params=None if x is None else space.params(x),
+        fun=fun,
+        nfev=nfev,
+        nit=nit,
+        failures=failures,
+        constraints=constraints,
+        equalities=equalities,
+        feasible=violation == 0,
+        violation=violation,
+        success=violation == 0,
+        stop_reason=reason,
+        message=message,
+        seed=seed,
+    )

@@ -1,0 +1,138 @@
+"""The user's functions, and what they may return."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from differo._engine import convert
+from differo._engine.evaluation import Evaluation
+from differo._engine.space import Space
+from differo._engine.types import Floats
+from differo._run.constraints import Constraint
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What an objective returns when one run of it yields the constraints too.
+
+    `constraints` hold where they are <= 0, and `equalities` where they are near 0. From a
+    vectorised objective, each has a row per point.
+    """
+
+    value: ArrayLike | None
+    constraints: ArrayLike | None = None
+    equalities: ArrayLike | None = None
+
+
+def _values(returned: Any, rows: int | None, x: Floats) -> Floats:
+    values = convert.floats("the objective's result", returned)
+    if rows is None and values.size != 1:
+        raise ValueError(
+            f"the objective must return one number, got shape {values.shape}"
+            + ". To give constraints too, return differo.Outcome(value, constraints)"
+            * isinstance(returned, tuple)
+        )
+    if rows is not None and values.shape not in ((rows,), (rows, 1)):
+        raise ValueError(
+            f"the objective got points of shape {x.shape}, so it must return shape ({rows},), "
+            f"but it returned shape {np.shape(returned)}"
+        )
+    return values.ravel()
+
+
+def _table(name: str, returned: object, rows: int | None, values: Floats) -> Floats:
+    if rows is None:
+        return convert.floats(name, returned, bools=False).reshape(1, -1)
+    table = convert.table(name, returned, values)
+    return np.full((rows, 1), np.nan) if table is None else table
+
+
+@dataclass(frozen=True)
+class Objective:
+    """Everything that a worker needs to turn points into evaluations."""
+
+    fun: Callable[..., Any]
+    args: Sequence[Any]
+    constraints: Sequence[Constraint]
+    named: Space | None
+    """The space, where the functions take a dict."""
+    vectorized: bool
+    forgiving: bool
+    """Whether an exception from the user's functions is only a failed trial."""
+
+    def __call__(self, x: Floats) -> Evaluation | list[Evaluation]:
+        try:
+            returned = self.call(x)
+            if isinstance(returned, Evaluation):
+                return returned
+            if not self.vectorized:
+                return self.read_one(x, *returned)
+            values, g, h = (part.tolist() for part in self.read(x, *returned))
+            return list(map(Evaluation, values, map(tuple, g), map(tuple, h)))
+        except Exception as error:
+            self.note(error, x)
+            raise
+
+    def argument(self, x: Floats) -> Any:
+        """Each function's own copy, which it may overwrite."""
+        return self.named.params(x) if self.named else x.copy()
+
+    def call(self, x: Floats, spare: bool = False) -> tuple[Any, list[Any]] | Evaluation:
+        """What the objective and the constraint functions returned, or their failure.
+
+        A `spare` x may be overwritten, which saves a copy.
+        """
+        try:
+            returned = self.fun(
+                x if spare and not self.constraints else self.argument(x), *self.args
+            )
+            value = returned.value if isinstance(returned, Outcome) else returned
+            if value is None or (isinstance(value, float) and not math.isfinite(value)):
+                return returned, []
+            return returned, [
+                each.fun(x.copy() if each.takes_array else self.argument(x))
+                for each in self.constraints
+            ]
+        except Exception as error:
+            if not self.forgiving:
+                raise
+            return Evaluation(reason=f"{type(error).__name__}: {error}", retry=True)
+
+    def read(self, x: Floats, returned: Any, measured: list[Any]) -> tuple[Floats, Floats, Floats]:
+        """Values (n,), constraints (n, m) and equalities (n, k). Wrong shapes always raise."""
+        rows = len(x) if self.vectorized else None
+        outcome = returned if isinstance(returned, Outcome) else Outcome(returned)
+        values = _values(outcome.value, rows, x)
+        g, h = (
+            [np.empty((len(values), 0)) if given is None else _table(name, given, rows, values)]
+            for name, given in (
+                ("constraints", outcome.constraints),
+                ("equalities", outcome.equalities),
+            )
+        )
+        for constraint, given in zip(self.constraints, measured, strict=False):
+            parts = constraint.split(_table(constraint.name, given, rows, values))
+            g.append(parts[0])
+            h.append(parts[1])
+        return values, np.hstack(g), np.hstack(h)
+
+    def read_one(self, x: Floats, returned: Any, measured: list[Any]) -> Evaluation:
+        if not measured and isinstance(returned, float):
+            return Evaluation(float(returned))
+        if returned is None:
+            return Evaluation(reason="the objective returned None")
+        values, g, h = self.read(x, returned, measured)
+        return Evaluation(values.item(), tuple(g[0].tolist()), tuple(h[0].tolist()))
+
+    def note(self, error: BaseException, x: Floats) -> None:
+        point = self.argument(x)
+        if self.vectorized:
+            error.add_note(f"while evaluating the {len(x)} points\n{point!r}")
+        else:
+            error.add_note(
+                f"while evaluating {point if isinstance(point, Mapping) else point.tolist()}"
+            )

@@ -1,0 +1,1 @@
+"""Runs an external simulator: templates, trial folders, extraction and clusters."""

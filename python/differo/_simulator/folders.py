@@ -1,0 +1,39 @@
+"""Which trials keep their folders: the failed ones, the best, and all if the study says so."""
+
+import shutil
+from collections.abc import Iterable
+
+from differo._store import Store
+from differo._study.definition import Study
+
+# Marks a folder that was asked for, so that it outlasts a change of `keep`.
+_KEPT = ".keep"
+
+
+class Folders:
+    def __init__(self, study: Study, store: Store) -> None:
+        self._root, self._store = study.folders, store
+        self._keep_all = bool(study.simulator and study.simulator.keep_all)
+        self._best: int | None = None
+        self._standard: object = None
+
+    def sweep(self) -> None:
+        """Settle every folder: a run that was killed may have left some behind."""
+        names = [path.name for path in self._root.glob("*/")]
+        records = (self._store.find(int(name)) for name in names if name.isdecimal())
+        self.settle([r.id for r in records if r and r.value is not None])
+
+    def settle(self, successes: Iterable[int | None]) -> None:
+        """Call it once these trials are recorded."""
+        ids = set(successes)
+        result = self._store.optimizer.result
+        if (result.fun, result.params) != self._standard:
+            best = self._store.best()
+            ids.add(self._best)
+            self._best, self._standard = best.id if best else None, (result.fun, result.params)
+        for id in ids - {None}:
+            folder = self._root / str(id)
+            if self._keep_all and folder.is_dir():
+                (folder / _KEPT).touch()
+            elif id != self._best and not (folder / _KEPT).exists():
+                shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,1 @@
+"""A study: its definition, its file and its state."""
