@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 from differo._process import command as processes
 from differo._simulator import extract
-from differo._study.definition import Source
+from differo._simulator.description import Source
 from support.commands import Study, differo, simulated
 from support.running import PATIENCE, is_gone, lines, wait_until
 

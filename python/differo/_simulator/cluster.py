@@ -25,6 +25,7 @@ from differo._process.command import Stopped
 from differo._run.workers import Futures
 from differo._simulator.extract import STDERR, STDOUT
 from differo._simulator.job import REASON, Job
+from differo._simulator.workers import Evaluate
 from differo._text import say
 
 with needs("dask"):
@@ -79,7 +80,7 @@ def _outputs(folder: Path) -> dict[str, Path]:
 class _Site(distributed.WorkerPlugin):
     """The job on one worker. Dask hands it to workers that join later too."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, evaluate: Evaluate) -> None:
         members = {
             str(name / path.relative_to(source)): path
             for name, source in ((Path(name), source) for name, source in job.files.items())
@@ -87,7 +88,7 @@ class _Site(distributed.WorkerPlugin):
         }
         if sum(path.stat().st_size for path in members.values()) > MAX_SENT:
             raise ValueError(f"files: a cluster takes at most {MAX_SENT >> 30} GB of them")
-        self._job, self._archive = job, _pack(members)
+        self._job, self._evaluate, self._archive = job, evaluate, _pack(members)
 
     def setup(self, worker: Any) -> None:
         self._stop = threading.Event()
@@ -108,7 +109,7 @@ class _Site(distributed.WorkerPlugin):
         with tempfile.TemporaryDirectory(dir=self._root, ignore_cleanup_errors=True) as scratch:
             folder = Path(scratch, str(trial.id))
             try:
-                evaluation = self._job.run(trial, folder, self._stop)
+                evaluation = self._evaluate(self._job, trial, folder, self._stop)
             except (Stopped, OSError):
                 if not self._stop.is_set():
                     raise
@@ -125,10 +126,10 @@ def _evaluate(name: str, trial: Trial) -> Evaluation:
 
 
 @contextlib.contextmanager
-def connect(job: Job, address: str, size: int | None) -> Iterator[Futures]:
-    site = _Site(job)
+def connect(job: Job, evaluate: Evaluate, address: str, size: int | None) -> Iterator[Futures]:
+    site = _Site(job, evaluate)
     # The same study gets the same name, so a new run ends what a killed one left running.
-    origin = os.fsencode(f"{socket.gethostname()}:{job.study.store.resolve()}")
+    origin = os.fsencode(f"{socket.gethostname()}:{job.folders.resolve()}")
     name = f"differo-{hashlib.sha256(origin).hexdigest()[:16]}"
     dask: Any = distributed
     # It would print a traceback for each lost connection, which we report in one line.

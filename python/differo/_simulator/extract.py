@@ -8,7 +8,7 @@ from collections import deque
 from pathlib import Path
 from typing import Any
 
-from differo._study.definition import Source
+from differo._simulator.description import Source
 from differo._tables import files, numerals
 
 STDOUT, STDERR = "stdout.log", "stderr.log"

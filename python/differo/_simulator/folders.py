@@ -2,18 +2,17 @@
 
 import shutil
 from collections.abc import Iterable
+from pathlib import Path
 
 from differo._store import Store
-from differo._study.definition import Study
 
 # Marks a folder that was asked for, so that it outlasts a change of `keep`.
 _KEPT = ".keep"
 
 
 class Folders:
-    def __init__(self, study: Study, store: Store) -> None:
-        self._root, self._store = study.folders, store
-        self._keep_all = bool(study.simulator and study.simulator.keep_all)
+    def __init__(self, root: Path, store: Store, keep_all: bool) -> None:
+        self._root, self._store, self._keep_all = root, store, keep_all
         self._best: int | None = None
         self._standard: object = None
 

@@ -4,26 +4,18 @@ import os
 import re
 import shutil
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path, PurePath
 
-from differo import Categorical, Integer, Trial, _text
+from differo import _text
 from differo._engine.convert import about
-from differo._engine.evaluation import Evaluation
-from differo._engine.space import Variable
 from differo._process.command import execute
+from differo._simulator.description import Failure, Simulator, Source
 from differo._simulator.extract import STDERR, STDOUT, NoNumber, extract, tail
 from differo._simulator.templates import Template, placeholders
-from differo._study.definition import Study
 
 REASON = "failure.log"
 _SHELL = re.compile(r"[12&]?>>?(&[12])?|<|\|\|?|&&")
-
-
-def _samples(variable: Variable) -> Iterable[object]:
-    if isinstance(variable, Categorical):
-        return variable.choices
-    return [int(variable.low) if isinstance(variable, Integer) else float(variable.low)]
 
 
 def _copy(source: Path, target: Path) -> None:
@@ -37,14 +29,26 @@ def _copy(source: Path, target: Path) -> None:
 
 
 class Job:
-    """All that a trial needs, read and checked once. It pickles, for a cluster."""
+    """All that a trial needs, read and checked once. It pickles, for a cluster.
 
-    def __init__(self, study: Study, encoding: str | None = None) -> None:
-        if study.simulator is None:
-            raise ValueError("there is no [simulator] to run: add one, or use `ask` and `tell`")
-        self.study, self.simulator = study, study.simulator
-        self.home = study.path.parent.resolve()
-        pattern = placeholders([*study.variables, "id", "study_dir"])
+    The simulator's paths start from `home`, and the trials' folders will be in `folders`.
+    `samples` has each name that a placeholder may hold, with values that its formats must fit.
+    `sources` says where each number that a trial returns is found.
+    """
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        *,
+        home: Path,
+        folders: Path,
+        samples: Mapping[str, Sequence[object]],
+        sources: Mapping[str, Source],
+        encoding: str | None = None,
+    ) -> None:
+        self.simulator, self.sources = simulator, dict(sources)
+        self.home, self.folders = home.resolve(), folders
+        pattern = placeholders([*samples, "id", "study_dir"])
         self.command = [Template(word, pattern) for word in self.simulator.command]
         self.templates = {
             name: Template.read(self._existing("templates", path), pattern, encoding)
@@ -53,20 +57,19 @@ class Job:
         self.files: dict[str, Path] = {}
         for given in self.simulator.files:
             source, path = self._existing("files", given), PurePath(given)
-            if study.folders.resolve().is_relative_to(source.resolve()):
+            if folders.resolve().is_relative_to(source.resolve()):
                 raise ValueError(f"files: {given!r} holds the trials' own folders")
             name = path.name if path.is_absolute() or ".." in path.parts else path.as_posix()
             if name in self.templates or self.files.setdefault(name, source) != source:
                 raise ValueError(f"files: two of a trial's files would be named {name!r}")
-        samples = {name: _samples(variable) for name, variable in study.variables.items()}
-        samples |= {"id": [0], "study_dir": [str(self.home)]}
+        examples = {**samples, "id": [0], "study_dir": [str(self.home)]}
         parts = [("command", word) for word in self.command]
         parts += [(self.simulator.templates[name], t) for name, t in self.templates.items()]
         for where, template in parts:
             with about(where):
-                template.check(samples)
+                template.check(examples)
         used = {name for _, template in parts for name, _ in template.fields}
-        self.unused = [name for name in study.variables if name not in used]
+        self.unused = [name for name in samples if name not in used]
 
     def doubts(self) -> Iterator[str]:
         """What is allowed, but probably a mistake."""
@@ -101,8 +104,11 @@ class Job:
             and not any(PurePath(word).is_relative_to(name) for name in self.files | self.templates)
         ]
 
-    def run(self, trial: Trial, folder: Path, stop: threading.Event) -> Evaluation:
-        values = trial.params | {"id": trial.id, "study_dir": str(self.home)}
+    def run(
+        self, id: int, values: Mapping[str, object], folder: Path, stop: threading.Event
+    ) -> dict[str, float] | Failure:
+        """A number for each source. Once `stop` is set, it ends early and raises `Stopped`."""
+        values = {**values, "id": id, "study_dir": str(self.home)}
         # An earlier attempt's output must never pass for this one's.
         if folder.exists():
             shutil.rmtree(folder)
@@ -119,19 +125,16 @@ class Job:
         if "/" in command[0] and not (folder / command[0]).exists():
             command[0] = str(self.home / command[0])
         if crash := execute(command, folder.absolute(), self.simulator.timeout, stop):
-            return _failure(crash, folder, retry=True)
+            return _failure(crash, folder, crashed=True)
         try:
-            value = extract("the objective", self.study.objective, folder)
-            measured = {n: extract(n, c.source, folder) for n, c in self.study.constraints.items()}
+            return {name: extract(name, source, folder) for name, source in self.sources.items()}
         except NoNumber as error:
-            return _failure(str(error), folder, retry=False)
-        return self.study.evaluation(value, measured)
+            return _failure(str(error), folder, crashed=False)
 
 
-def _failure(cause: str, folder: Path, retry: bool) -> Evaluation:
-    """The cause is the reason's first line, and the simulator's last words follow."""
-    words = tail(folder / STDERR, 2000) or (tail(folder / STDOUT, 2000) if retry else "")
+def _failure(cause: str, folder: Path, crashed: bool) -> Failure:
+    words = tail(folder / STDERR, 2000) or (tail(folder / STDOUT, 2000) if crashed else "")
     reason = _text.printable("\n".join([cause, *words[-600:].splitlines()[-6:]]))
     if folder.is_dir():
         (folder / REASON).write_text(reason + "\n", encoding="utf-8")
-    return Evaluation(reason=reason, retry=retry)
+    return Failure(reason, crashed)

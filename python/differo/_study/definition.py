@@ -1,23 +1,14 @@
 """A study, as the commands see it."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from differo._engine.evaluation import Evaluation
 from differo._engine.optimizer import EQUALITY_TOLERANCE
 from differo._engine.space import Variable
+from differo._simulator.description import Simulator, Source
 from differo._store import Record
-
-
-@dataclass(frozen=True)
-class Source:
-    """Where a number is found. With nothing set, it is the last line of standard output."""
-
-    pattern: re.Pattern[str] | None = None
-    file: str | None = None
-    key: str | None = None
 
 
 @dataclass(frozen=True)
@@ -32,16 +23,6 @@ class Constraint:
 
 
 @dataclass(frozen=True)
-class Simulator:
-    command: list[str]
-    templates: dict[str, str]
-    files: list[str]
-    timeout: float | None
-    retries: int
-    keep_all: bool
-
-
-@dataclass(frozen=True)
 class Study:
     path: Path
     store: Path
@@ -52,7 +33,7 @@ class Study:
     workers: int | None = None
     asynchronous: bool = False
     simulator: Simulator | None = None
-    objective: Source = Source()
+    objective: Source = field(default_factory=Source)
     named: bool = True
     """False for a checkpoint whose space was a list."""
 

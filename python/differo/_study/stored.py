@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
+from differo._simulator.description import Source
 from differo._store import Store, is_database, peek
 from differo._study import study_file
-from differo._study.definition import Constraint, Source, Study
+from differo._study.definition import Constraint, Study
 
 
 def load(path: Path, encoding: str | None) -> Study:

@@ -10,8 +10,9 @@ from typing import Any
 from differo import Categorical, Integer, Optimizer, Real, algorithms
 from differo._engine.convert import about, seconds
 from differo._engine.space import Variable
+from differo._simulator.description import Simulator, Source
 from differo._store import is_database
-from differo._study.definition import Constraint, Simulator, Source, Study
+from differo._study.definition import Constraint, Study
 from differo._study.section import Section, load_toml
 from differo._tables.cells import spell
 
