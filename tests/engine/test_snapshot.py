@@ -88,10 +88,3 @@ def test_a_failed_save_leaves_the_last_good_file(tmp_path):
         opt.save(tmp_path / "absent" / "run.differo")
     assert list(tmp_path.iterdir()) == [path]
     assert np.array_equal(Optimizer.load(path).pending.x, pending)
-
-
-if __name__ == "__main__":  # writes the fixtures that are missing; a released one must not change
-    FIXTURES.mkdir(parents=True, exist_ok=True)
-    for opt in map(midway, EVERY):
-        if not (path := FIXTURES / f"{opt.algorithm.name}.differo").exists():
-            opt.save(path)

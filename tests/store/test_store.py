@@ -236,8 +236,3 @@ def test_first_failures_cost_nothing_until_there_is_a_success(db, asynchronous):
 
         drive(store, Inline(mended), **options)
         assert (store.optimizer.result.nfev, store.optimizer.result.failures) == (40, 39)
-
-
-if __name__ == "__main__":
-    SAMPLE.unlink(missing_ok=True)
-    make_every_call(SAMPLE)
