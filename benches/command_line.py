@@ -48,7 +48,7 @@ def fill(path, trials):
             batch = store.ask()
             values = ((batch.x - 1) ** 2).sum(axis=1).tolist()
             store.tell(
-                Evaluation(value, id=id)
+                Evaluation((value,), id=id)
                 for id, value in zip(batch.ids.tolist(), values, strict=True)
             )
 

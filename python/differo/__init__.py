@@ -26,7 +26,7 @@ __all__ = [
 
 if _typing.TYPE_CHECKING:
     from differo._run.minimize import minimize
-    from differo._run.objective import Outcome
+    from differo._run.outcome import Outcome
 else:
 
     def __getattr__(name: str) -> object:
@@ -34,7 +34,7 @@ else:
         if name not in ("minimize", "Outcome"):
             raise AttributeError(f"module 'differo' has no attribute {name!r}")
         from differo._run.minimize import minimize
-        from differo._run.objective import Outcome
+        from differo._run.outcome import Outcome
 
         globals().update(minimize=minimize, Outcome=Outcome)
         return globals()[name]

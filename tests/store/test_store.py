@@ -1,7 +1,4 @@
-"""The study database and the driver, as the command line uses them.
-
-Run as a script, this writes the sample of the current format.
-"""
+"""The study database and the driver, as the command line uses them."""
 
 import shutil
 import sqlite3
@@ -28,7 +25,7 @@ def study(path, **options):
 
 
 def measure(trial):
-    return Evaluation(trial.params["r"] + trial.params["n"], (-1.0,), (0.0,), id=trial.id)
+    return Evaluation((trial.params["r"] + trial.params["n"],), (-1.0,), (0.0,), id=trial.id)
 
 
 def edit(path, script):
@@ -40,8 +37,8 @@ def make_every_call(path):
     with study(path, budget=30) as store:
         batch = store.ask(10)
         store.tell([*map(measure, batch[:5]), Evaluation(reason="exit code 3", id=5)])
-        store.correct([replace(measure(batch[1]), value=500.0, measured={"gain": 2.0})])
-        store.add([BEST, BEST], [Evaluation(value, (-1.0,), (0.0,)) for value in (1.0, -7.0)])
+        store.correct([replace(measure(batch[1]), values=(500.0,), measured={"gain": 2.0})])
+        store.add([BEST, BEST], [Evaluation((value,), (-1.0,), (0.0,)) for value in (1.0, -7.0)])
         store.withdraw([1])
         store.cancel([6, 7])
         store.tell([measure(batch[7])])
@@ -88,7 +85,7 @@ def test_telling_again_is_harmless_and_a_refused_call_changes_nothing(db):
     with study(db) as store:
         first, second = map(measure, store.ask(2))
         store.tell([first, first])
-        store.tell([replace(first, value=-1.0)])
+        store.tell([replace(first, values=(-1.0,))])
         assert store.optimizer.result.fun == first.value
         with pytest.raises(ValueError, match="id 9"):
             store.tell([second, Evaluation(id=9)])
@@ -115,7 +112,7 @@ def test_processes_that_create_ask_and_tell_at_once_lose_nothing(db):
         for _ in range(5):
             with Store("study.db", [(0, 1)], budget=100, exclusive=False) as store:
                 ids = store.ask(3).ids.tolist()
-                store.tell(Evaluation(float(id), id=id) for id in ids)
+                store.tell(Evaluation((float(id),), id=id) for id in ids)
                 print(*ids)
     """
     with ExitStack() as stack:
@@ -155,7 +152,7 @@ def test_the_nearest_mount_decides_what_is_local(monkeypatch):
 @pytest.mark.parametrize(
     ("script", "words"),
     [
-        ("PRAGMA user_version = 2", "newer differo"),
+        ("PRAGMA user_version = 3", "newer differo"),
         ("PRAGMA application_id = 0", "not a differo study"),
         ("DELETE FROM journal WHERE call = 'cancel'", "entry 7 is missing"),
         ("UPDATE journal SET arguments = '{}'", "cannot be read"),
@@ -195,7 +192,7 @@ def test_a_corrected_study_is_the_one_that_was_told_right(db, tmp_path):
     def told(path, typo):
         store = study(path)
         results = [*map(measure, store.ask())]
-        store.tell([replace(results[0], value=-5.0), *results[1:]] if typo else results)
+        store.tell([replace(results[0], values=(-5.0,)), *results[1:]] if typo else results)
         return closing(store), results[0]
 
     (first, right), (second, _) = told(db, True), told(tmp_path / "right.db", False)
@@ -209,7 +206,7 @@ def test_a_corrected_study_is_the_one_that_was_told_right(db, tmp_path):
 
 def test_the_best_row_is_the_one_with_the_best_results_constraints(db):
     with study(db) as store:
-        store.add([BEST, BEST], [Evaluation(5.0, (1.0,)), Evaluation(5.0, (-0.5,))])
+        store.add([BEST, BEST], [Evaluation((5.0,), (1.0,)), Evaluation((5.0,), (-0.5,))])
         assert store.best().constraints == (-0.5,)
 
 

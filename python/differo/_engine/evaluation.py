@@ -1,10 +1,15 @@
-"""The result of one evaluation, as the driver and the store pass it on."""
+"""The one record of an evaluation, from the objective to the engine and the store."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+import numpy as np
+
+from differo._engine.types import Floats
+
+Outputs: TypeAlias = dict[str, float | str]
 Rows: TypeAlias = list[tuple[float, ...] | None]
 
 
@@ -12,14 +17,19 @@ Rows: TypeAlias = list[tuple[float, ...] | None]
 class Evaluation:
     """One trial's numbers, or the `reason` that it has none."""
 
-    value: float = math.nan
+    values: tuple[float, ...] = ()
+    """One for each objective."""
     constraints: tuple[float, ...] = ()
     equalities: tuple[float, ...] = ()
     measured: dict[str, float] | None = None
     """The measurements that a study's constraints were worked out from, by name."""
+    residuals: Floats | None = None
+    """Of a fit, whose value is the sum of their squares."""
+    outputs: Outputs = field(default_factory=dict)
+    """Named numbers and short texts. They are only recorded, also for a failure."""
     reason: str | None = None
     retry: bool = False
-    """Whether another attempt might succeed."""
+    """Whether it crashed or timed out, so that another attempt might succeed."""
     detail: Any = None
     """For the driver's caller. It is not stored."""
     id: int | None = None
@@ -27,12 +37,20 @@ class Evaluation:
     finished: float | None = None
 
     @property
+    def value(self) -> float:
+        """That of the first objective."""
+        return self.values[0] if self.values else math.nan
+
+    @property
     def failure(self) -> str | None:
         """Why the optimizer takes this as a failure, if it does."""
-        if not math.isfinite(self.value):
-            return self.reason or f"the value is {self.value}"
+        for value in self.values or (math.nan,):
+            if not math.isfinite(value):
+                return self.reason or f"the value is {value}"
         if any(map(math.isnan, (*self.constraints, *self.equalities))):
             return self.reason or "a constraint is nan"
+        if self.residuals is not None and not np.isfinite(self.residuals).all():
+            return self.reason or "a residual is not finite"
         return None
 
     @property
@@ -41,7 +59,7 @@ class Evaluation:
 
 
 def columns(evaluations: Sequence[Evaluation]) -> tuple[list[float], Rows | None, Rows | None]:
-    """The values, constraints and equalities, as `tell` and `add` take them."""
+    """What the engine learns from, as `Optimizer.tell` and `add` take it."""
     good = [None if each.failed else each for each in evaluations]
     constraints: Rows = [each.constraints if each else None for each in good]
     equalities: Rows = [each.equalities if each else None for each in good]

@@ -37,6 +37,8 @@ class Result:
     seed: int
     history: dict[str, Any] | None = field(default=None, repr=False)
     """In what `minimize` returns, the columns of `Optimizer.history`."""
+    outputs: dict[str, float | str] = field(default_factory=dict)
+    """Those of the `Outcome` that the objective returned for `x`."""
 
 
 class Population(NamedTuple):

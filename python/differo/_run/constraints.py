@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from differo._engine import convert
+from differo._engine.limits import Limit, excesses
 from differo._engine.types import Floats
 
 
 @dataclass(frozen=True)
-class Constraint:
+class ConstraintFunction:
     """low <= fun(x) <= high, for each of its values. Equal limits make an equality."""
 
     name: str
@@ -32,14 +33,18 @@ class Constraint:
         if len(low) == 1:
             low, high = low.repeat(width), high.repeat(width)
         equal = low == high
-        above, below = (low > -math.inf) & ~equal, (high < math.inf) & ~equal
-        g = np.hstack([low[above] - table[:, above], table[:, below] - high[below]])
-        return g, table[:, equal] - low[equal]
+        sides = (
+            ("min", low, (low > -math.inf) & ~equal),
+            ("max", high, (high < math.inf) & ~equal),
+            ("equals", low, equal),
+        )
+        g, h = excesses((Limit(kind, edges[kept]), table[:, kept]) for kind, edges, kept in sides)
+        return np.hstack(g), np.hstack(h)
 
 
 def _limited(
     name: str, fun: Callable[[Any], Any], low: Any, high: Any, takes_array: bool = False
-) -> Constraint:
+) -> ConstraintFunction:
     with convert.about(name):
         if not callable(fun):
             raise TypeError(f"its fun must be a function, got {fun!r}")
@@ -47,10 +52,10 @@ def _limited(
         low, high = np.broadcast_arrays(*limits)
         if not ((low <= high) & (low < math.inf) & (high > -math.inf)).all():
             raise ValueError(f"nothing lies between lb {low} and ub {high}")
-    return Constraint(name, fun, low, high, takes_array)
+    return ConstraintFunction(name, fun, low, high, takes_array)
 
 
-def _from_scipy(name: str, given: Any, dimension: int) -> Constraint:
+def _from_scipy(name: str, given: Any, dimension: int) -> ConstraintFunction:
     if isinstance(given, Mapping):
         kind, fun, args = str(given.get("type")).lower(), given.get("fun"), given.get("args", ())
         if kind not in ("eq", "ineq") or not callable(fun):
@@ -74,7 +79,7 @@ def _listed(name: str, given: Any) -> list[tuple[str, Any]]:
     return [] if given is None else [(name, given)]
 
 
-def parse(constraints: Any, equalities: Any, dimension: int) -> list[Constraint]:
+def parse(constraints: Any, equalities: Any, dimension: int) -> list[ConstraintFunction]:
     parsed = [
         _limited(name, each, -math.inf, 0) if callable(each) else _from_scipy(name, each, dimension)
         for name, each in _listed("constraints", constraints)

@@ -5,47 +5,19 @@ import math
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from differo._engine.batch import Batch
-from differo._engine.evaluation import Evaluation, columns
-from differo._engine.optimizer import Optimizer
+from differo._engine.evaluation import Evaluation
+from differo._run.ledger import Ledger
 from differo._run.workers import Reply, Workers
 
 Watch: TypeAlias = Callable[[list[Evaluation]], str | None]
 
 _TICK_SECONDS = 0.2
-
-
-class Study(Protocol):
-    """Where trials come from and results go: a `Store`, or an `Unsaved` optimizer."""
-
-    @property
-    def optimizer(self) -> Optimizer: ...
-    def transaction(self) -> AbstractContextManager[None]: ...
-    def ask(self, n: int | None = None) -> Batch: ...
-    def tell(self, evaluations: Iterable[Evaluation]) -> None: ...
-    def sync(self) -> None: ...
-
-
-class Unsaved:
-    """A study that lives in memory."""
-
-    def __init__(self, optimizer: Optimizer) -> None:
-        self.optimizer, self.ask = optimizer, optimizer.ask
-
-    def transaction(self) -> AbstractContextManager[None]:
-        return nullcontext()
-
-    def tell(self, evaluations: Iterable[Evaluation]) -> None:
-        if told := {each.id: each for each in evaluations if each.id is not None}:
-            self.optimizer.tell(list(told), *columns(list(told.values())))
-
-    def sync(self) -> None:
-        pass
 
 
 class FirstTrialsFailed(Exception):
@@ -62,7 +34,7 @@ class _Job(NamedTuple):
 
 
 def drive(
-    study: Study,
+    study: Ledger,
     workers: Workers,
     *,
     asynchronous: bool = False,
@@ -99,7 +71,7 @@ def drive(
 
 @dataclass
 class _Run:
-    study: Study
+    study: Ledger
     workers: Workers
     asynchronous: bool
     retries: int

@@ -13,6 +13,7 @@ from differo._engine.result import Result
 from differo._engine.space import Space, SpaceLike
 from differo._run import serial
 from differo._run.constraints import parse as parse_constraints
+from differo._run.ledger import Unsaved
 from differo._run.objective import Objective
 from differo._run.progress import Monitor
 
@@ -128,19 +129,23 @@ def minimize(
                 )
             )
 
-        def current() -> Optimizer:
-            return store.optimizer if store else optimizer
-
-        monitor = Monitor(lambda: current().result, budget, callback, progress)
+        unsaved = Unsaved(optimizer)
+        ledger = store or unsaved
+        monitor = Monitor(
+            lambda: ledger.optimizer.result,
+            budget,
+            None if callback is None else lambda _: callback(ledger.result),
+            progress,
+        )
         stack.callback(monitor.close)
         try:
             if pool is None:
-                reason = serial.run(optimizer, objective, max_time, monitor)
+                reason = serial.run(unsaved, objective, max_time, monitor)
             else:
-                from differo._run.driver import Unsaved, drive
+                from differo._run.driver import drive
 
                 reason = drive(
-                    store or Unsaved(optimizer),
+                    ledger,
                     pool,
                     asynchronous=asynchronous,
                     retries=retries,
@@ -152,12 +157,12 @@ def minimize(
                 )
         except BaseException as error:
             with suppress(Exception):
-                vars(error)["differo_result"] = current().result
+                vars(error)["differo_result"] = ledger.result
             raise
         # A checkpoint doesn't record this, so that the same call again goes on.
         if reason:
-            current().stop(reason)
-        result = replace(current().result, history=current().history)
+            ledger.optimizer.stop(reason)
+        result = replace(ledger.result, history=ledger.optimizer.history)
         if result.x is None:
             recorded = (record.reason for record in store.records("failed")) if store else ()
             if failure := monitor.failure or next(iter(recorded), None):

@@ -6,26 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from differo._engine import convert
 from differo._engine.evaluation import Evaluation
 from differo._engine.space import Space
 from differo._engine.types import Floats
-from differo._run.constraints import Constraint
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """What an objective returns when one run of it yields the constraints too.
-
-    `constraints` hold where they are <= 0, and `equalities` where they are near 0. From a
-    vectorised objective, each has a row per point.
-    """
-
-    value: ArrayLike | None
-    constraints: ArrayLike | None = None
-    equalities: ArrayLike | None = None
+from differo._run.constraints import ConstraintFunction
+from differo._run.outcome import Outcome, read_outputs
 
 
 def _values(returned: Any, rows: int | None, x: Floats) -> Floats:
@@ -57,7 +44,7 @@ class Objective:
 
     fun: Callable[..., Any]
     args: Sequence[Any]
-    constraints: Sequence[Constraint]
+    constraints: Sequence[ConstraintFunction]
     named: Space | None
     """The space, where the functions take a dict."""
     vectorized: bool
@@ -69,10 +56,9 @@ class Objective:
             returned = self.call(x)
             if isinstance(returned, Evaluation):
                 return returned
-            if not self.vectorized:
-                return self.read_one(x, *returned)
-            values, g, h = (part.tolist() for part in self.read(x, *returned))
-            return list(map(Evaluation, values, map(tuple, g), map(tuple, h)))
+            if self.vectorized:
+                return self.read(x, *returned)
+            return self.read_one(x, *returned)
         except Exception as error:
             self.note(error, x)
             raise
@@ -102,8 +88,20 @@ class Objective:
                 raise
             return Evaluation(reason=f"{type(error).__name__}: {error}", retry=True)
 
-    def read(self, x: Floats, returned: Any, measured: list[Any]) -> tuple[Floats, Floats, Floats]:
-        """Values (n,), constraints (n, m) and equalities (n, k). Wrong shapes always raise."""
+    def read(self, x: Floats, returned: Any, measured: list[Any]) -> list[Evaluation]:
+        """An evaluation for each point. Wrong shapes always raise."""
+        values, g, h = (part.tolist() for part in self.arrays(x, returned, measured))
+        given = returned.outputs if isinstance(returned, Outcome) else None
+        outputs = read_outputs(given, len(x) if self.vectorized else None)
+        return [
+            Evaluation((values[i],), tuple(g[i]), tuple(h[i]), outputs=outputs[i])
+            for i in range(len(values))
+        ]
+
+    def arrays(
+        self, x: Floats, returned: Any, measured: list[Any]
+    ) -> tuple[Floats, Floats, Floats]:
+        """Values (n,), constraints (n, m) and equalities (n, k)."""
         rows = len(x) if self.vectorized else None
         outcome = returned if isinstance(returned, Outcome) else Outcome(returned)
         values = _values(outcome.value, rows, x)
@@ -122,11 +120,10 @@ class Objective:
 
     def read_one(self, x: Floats, returned: Any, measured: list[Any]) -> Evaluation:
         if not measured and isinstance(returned, float):
-            return Evaluation(float(returned))
+            return Evaluation((float(returned),))
         if returned is None:
             return Evaluation(reason="the objective returned None")
-        values, g, h = self.read(x, returned, measured)
-        return Evaluation(values.item(), tuple(g[0].tolist()), tuple(h[0].tolist()))
+        return self.read(x, returned, measured)[0]
 
     def note(self, error: BaseException, x: Floats) -> None:
         point = self.argument(x)

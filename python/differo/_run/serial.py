@@ -11,39 +11,40 @@ from typing import Any
 import numpy as np
 
 from differo._engine.batch import Batch
-from differo._engine.evaluation import Evaluation, columns
-from differo._engine.optimizer import Optimizer
+from differo._engine.evaluation import Evaluation
+from differo._run.ledger import Unsaved
 from differo._run.objective import Objective
+from differo._run.outcome import Outcome
 from differo._run.progress import Monitor
 
 _TICK_SECONDS = 0.1
 
 
 def run(
-    optimizer: Optimizer, objective: Objective, max_time: float | None, monitor: Monitor
+    ledger: Unsaved, objective: Objective, max_time: float | None, monitor: Monitor
 ) -> str | None:
     """Returns why it stopped early, if it did."""
     deadline = monotonic() + (math.inf if max_time is None else max_time)
     tick = _TICK_SECONDS if monitor.shows else math.inf
     evaluate = _together if objective.vectorized else _one_by_one
     # After the target is reached, this still gives the rest of that generation.
-    while batch := optimizer.ask():
+    while batch := ledger.ask():
         if (now := monotonic()) >= deadline:
             return "max_time"
-        if reason := monitor(evaluate(optimizer, objective, batch, min(deadline, now + tick))):
+        if reason := monitor(evaluate(ledger, objective, batch, min(deadline, now + tick))):
             return reason
     return None
 
 
 def _one_by_one(
-    optimizer: Optimizer, objective: Objective, batch: Batch, until: float
+    ledger: Unsaved, objective: Objective, batch: Batch, until: float
 ) -> list[Evaluation]:
     """Tell as much of the batch as fits before `until`. Plain numbers are not returned."""
     results: list[Any] = []
     plain, timed = not (objective.constraints or objective.forgiving), until < math.inf
     try:
         if plain:
-            plain = _directly(optimizer, objective, batch, until, results)
+            plain = _directly(ledger, objective, batch, until, results)
         else:
             for x in batch.x:
                 results.append(objective(x))
@@ -51,20 +52,20 @@ def _one_by_one(
                     break
         ids = batch.ids[: len(results)]
         if plain:
-            optimizer.tell(ids, np.array(results))
+            ledger.optimizer.tell(ids, np.array(results))
             return []
-        evaluations = [_as_evaluation(each) for each in results]
-        optimizer.tell(ids, *columns(evaluations))
+        evaluations = list(map(_as_evaluation, ids.tolist(), results))
+        ledger.tell(evaluations)
         return evaluations
     except BaseException:
-        for id, each in zip(batch.ids, results, strict=False):
+        for each in map(_as_evaluation, batch.ids.tolist(), results):
             with suppress(ValueError):
-                optimizer.tell(id, *columns([_as_evaluation(each)]))
+                ledger.tell([each])
         raise
 
 
 def _directly(
-    optimizer: Optimizer, objective: Objective, batch: Batch, until: float, results: list[Any]
+    ledger: Unsaved, objective: Objective, batch: Batch, until: float, results: list[Any]
 ) -> bool:
     """Append to `results`. Returns whether all of them are floats."""
     fun, args, append = objective.fun, objective.args, results.append
@@ -83,28 +84,32 @@ def _directly(
                 break
     except Exception as error:
         # The objective may have overwritten `batch.x`.
-        objective.note(error, optimizer.pending.x[len(results)])
+        objective.note(error, ledger.optimizer.pending.x[len(results)])
         raise
     return plain
 
 
-def _as_evaluation(result: float | Evaluation) -> Evaluation:
-    return result if isinstance(result, Evaluation) else Evaluation(result)
+def _as_evaluation(id: int, result: float | Evaluation) -> Evaluation:
+    evaluation = result if isinstance(result, Evaluation) else Evaluation((result,))
+    evaluation.id = id
+    return evaluation
 
 
 def _together(
-    optimizer: Optimizer, objective: Objective, batch: Batch, until: float
+    ledger: Unsaved, objective: Objective, batch: Batch, until: float
 ) -> list[Evaluation]:
     try:
         returned = objective.call(batch.x, spare=True)
         if isinstance(returned, Evaluation):
-            optimizer.tell(batch, np.full(len(batch), np.nan))
+            ledger.optimizer.tell(batch, np.full(len(batch), np.nan))
             return [returned]
-        if objective.constraints or getattr(returned[0], "shape", None) != batch.ids.shape:
-            optimizer.tell(batch, *objective.read(batch.x, *returned))
+        if isinstance(returned[0], Outcome) and returned[0].outputs is not None:
+            ledger.tell(map(_as_evaluation, batch.ids.tolist(), objective.read(batch.x, *returned)))
+        elif objective.constraints or getattr(returned[0], "shape", None) != batch.ids.shape:
+            ledger.optimizer.tell(batch, *objective.arrays(batch.x, *returned))
         else:
-            optimizer.tell(batch, returned[0])
+            ledger.optimizer.tell(batch, returned[0])
     except Exception as error:
-        objective.note(error, optimizer.pending.x)
+        objective.note(error, ledger.optimizer.pending.x)
         raise
     return []

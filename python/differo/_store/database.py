@@ -11,18 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from differo._engine.optimizer import SQLITE_MAGIC
+from differo._store import formats
 
-FORMAT = 1
-APPLICATION_ID = int.from_bytes(b"DFRO")
-
-_TABLES = (
-    "settings (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
-    "snapshot (seq INTEGER PRIMARY KEY, data BLOB NOT NULL)",
-    "journal (seq INTEGER PRIMARY KEY, call TEXT NOT NULL, arguments TEXT NOT NULL, points BLOB)",
-    "trials (row INTEGER PRIMARY KEY, id INTEGER UNIQUE, state TEXT NOT NULL,"
-    " params TEXT NOT NULL, value REAL, constraints TEXT, equalities TEXT, measured TEXT,"
-    " reason TEXT, asked REAL, started REAL, finished REAL)",
-)
 _LOCAL = {"btrfs", "ext2", "ext3", "ext4", "f2fs", "overlay", "tmpfs", "xfs", "zfs"}
 _BUSY = {sqlite3.SQLITE_BUSY, sqlite3.SQLITE_PROTOCOL}
 _BUSY_SECONDS = 600.0
@@ -88,6 +78,8 @@ class Database:
     def __init__(self, path: str | os.PathLike[str], exclusive: bool) -> None:
         self.path = Path(path).resolve()
         self._synced, self._unsynced, self._ours = 0.0, False, False
+        self.version = 0
+        """The format of the file as the current transaction sees it. 0 for an empty file."""
         if self.path.is_dir():
             raise IsADirectoryError(errno.EISDIR, "a study database must be a file", str(path))
         if not self.path.parent.is_dir():
@@ -108,37 +100,26 @@ class Database:
 
     def _prepare(self) -> None:
         with self.transaction(write=False):
-            empty = self._is_empty()
-        if empty:
-            with self.transaction(write=True):
-                if self._is_empty():
-                    for table in _TABLES:
-                        self.run(f"CREATE TABLE {table}")
-                    self.run("CREATE INDEX trials_by_value ON trials (value)")
-                    self.run(f"PRAGMA application_id = {APPLICATION_ID}")
-                    self.run(f"PRAGMA user_version = {FORMAT}")
-        self._ours = True
+            self._ours = True
 
-    def _is_empty(self) -> bool:
-        [(owner,)], [(version,)] = (
-            self.run("PRAGMA application_id"),
-            self.run("PRAGMA user_version"),
-        )
+    def _read_version(self) -> int:
+        [(owner,)] = self.run("PRAGMA application_id")
+        [(version,)] = self.run("PRAGMA user_version")
         # SQLite also reads a file of one byte as an empty database.
         if (
             owner == 0
             and not self.run("SELECT 1 FROM sqlite_master")
             and self.path.stat().st_size != 1
         ):
-            return True
-        if owner != APPLICATION_ID:
+            return 0
+        if owner != formats.APPLICATION_ID or version < 1:
             raise ValueError(f"{self.path} is not a differo study database")
-        if version > FORMAT:
+        if version > formats.LATEST:
             raise ValueError(
                 f"{self.path} has format version {version}, from a newer differo; "
-                f"this one reads version {FORMAT}"
+                f"this one reads versions up to {formats.LATEST}"
             )
-        return False
+        return int(version)
 
     def _disconnect(self) -> None:
         if self._ours:
@@ -186,11 +167,17 @@ class Database:
 
     @contextmanager
     def transaction(self, write: bool) -> Iterator[None]:
+        """An older file is migrated by the first transaction that changes a row, as part of it."""
         with self._explained():
             try:
                 self.run("BEGIN IMMEDIATE" if write else "BEGIN")
+                changes, self.version = self._sql.total_changes, self._read_version()
+                if write:
+                    for statement in formats.migration(self.version):
+                        self.run(statement)
+                    self.version = formats.LATEST
                 yield
-                self.run("COMMIT")
+                self.run("COMMIT" if self._sql.total_changes > changes else "ROLLBACK")
             except BaseException:
                 with suppress(sqlite3.Error):
                     self._sql.rollback()

@@ -2,7 +2,9 @@
 
 import json
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from differo._engine.convert import about
 from differo._engine.evaluation import Evaluation, columns
 from differo._engine.optimizer import Optimizer
 from differo._engine.types import Floats
+from differo._store import results, settings
 from differo._store.database import Database
 
 # A snapshot is due after this many points were asked or told, and one more for each so many of
@@ -20,33 +23,16 @@ _BYTES_PER_POINT = 20_000
 _PAGE = 256
 
 
-def _apply(optimizer: Optimizer, call: str, arguments: dict[str, Any], blob: bytes | None) -> None:
-    points = np.frombuffer(blob or b"", dtype="<f8")
-    if "rows" in arguments:
-        points = points.reshape(arguments["rows"], -1)
-    match call:
-        case "ask":
-            optimizer._replay(arguments["first_id"], points)
-        case "tell":
-            optimizer.tell(arguments["ids"], *arguments["results"])
-        case "add":
-            if kept := [j for j in range(len(points)) if j not in arguments.get("left_out", ())]:
-                results = (column and [column[j] for j in kept] for column in arguments["results"])
-                optimizer.add(points[kept], *results)
-        case "cancel":
-            optimizer.cancel(arguments["ids"])
-        case "extend":
-            optimizer.extend(arguments["evaluations"])
-        case "options" | "correct" | "withdraw":  # these take effect in `rebuild`
-            pass
-        case _:
-            raise ValueError(f"unknown call {call!r}")
+@dataclass
+class _Amendments:
+    """What later entries say about earlier ones. Only a replay from the start can apply it."""
 
-
-def _by_id(arguments: dict[str, Any]) -> dict[int, Evaluation]:
-    values, *tables = arguments["results"]
-    g, h = ([tuple(row or ()) for row in table or [None] * len(values)] for table in tables)
-    return dict(zip(arguments["ids"], map(Evaluation, values, g, h), strict=True))
+    corrected: dict[int, Evaluation] = field(default_factory=dict)
+    retried: dict[int, int] = field(default_factory=dict)
+    """For a trial's id, the entry before which its results don't count."""
+    withdrawn: set[int] = field(default_factory=set)
+    added: int = 0
+    """How many added points the replay has passed."""
 
 
 class Journal:
@@ -79,24 +65,33 @@ class Journal:
             self.rebuild()
             return
         with about(f"{self._database.path} cannot be read"):
-            self.seq = self._replay(seq, {}, set())
+            self.seq = self._replay(seq, _Amendments())
 
     def rebuild(self) -> None:
-        """Bring a new optimizer through the whole journal, with its results as corrected."""
+        """Bring a new optimizer through the whole journal, with its results as amended."""
         self.optimizer, self.seq = self._fresh(), None
-        query = "SELECT call, arguments FROM journal WHERE call IN ('correct', 'withdraw')"
-        corrected: dict[int, Evaluation] = {}
-        withdrawn: set[int] = set()
         with about(f"{self._database.path} cannot be read"):
-            for call, text in self._database.run(f"{query} ORDER BY seq"):
-                if call == "correct":
-                    corrected |= _by_id(json.loads(text))
-                else:
-                    withdrawn.update(json.loads(text)["added"])
-            self.seq = self._replay(0, corrected, withdrawn)
+            self.seq = self._replay(0, self._amendments())
 
-    def _replay(self, seq: int, corrected: dict[int, Evaluation], withdrawn: set[int]) -> int:
-        added = 0
+    def _amendments(self) -> _Amendments:
+        amendments = _Amendments()
+        for seq, call, text in self._database.run(
+            "SELECT seq, call, arguments FROM journal"
+            " WHERE call IN ('correct', 'retry', 'withdraw') ORDER BY seq"
+        ):
+            arguments = json.loads(text)
+            if call == "correct":
+                evaluations = results.read(self._database, seq, arguments["results"])
+                amendments.corrected.update(zip(arguments["ids"], evaluations, strict=True))
+            elif call == "retry":
+                for id in arguments["ids"]:
+                    amendments.retried[id] = seq
+                    amendments.corrected.pop(id, None)
+            else:
+                amendments.withdrawn.update(arguments["added"])
+        return amendments
+
+    def _replay(self, seq: int, amendments: _Amendments) -> int:
         query = "SELECT * FROM journal WHERE seq > ? ORDER BY seq LIMIT ?"
         while entries := self._database.run(query, (seq, _PAGE)):
             for number, call, text, blob in entries:
@@ -105,34 +100,81 @@ class Journal:
                     raise ValueError(f"journal entry {seq} is missing")
                 arguments = json.loads(text)
                 try:
-                    if call == "tell" and not corrected.keys().isdisjoint(arguments["ids"]):
-                        told = _by_id(arguments).items()
-                        arguments["results"] = columns([corrected.get(id, e) for id, e in told])
-                    if call == "add":
-                        rows = range(arguments["rows"])
-                        arguments["left_out"] = {j for j in rows if added + j in withdrawn}
-                        added += len(rows)
-                    _apply(self.optimizer, call, arguments, blob)
-                except (KeyError, TypeError, ValueError) as error:
+                    self._apply(seq, call, arguments, blob, amendments)
+                except (LookupError, TypeError, ValueError) as error:
                     raise ValueError(f"journal entry {seq}: {error}") from None
                 self._count(arguments)
         return seq
 
+    def _apply(
+        self, seq: int, call: str, arguments: Any, blob: bytes | None, amendments: _Amendments
+    ) -> None:
+        points = np.frombuffer(blob or b"", dtype="<f8")
+        if "rows" in arguments:
+            points = points.reshape(arguments["rows"], -1)
+        match call:
+            case "ask":
+                self.optimizer._replay(arguments["first_id"], points)
+            case "tell":
+                evaluations = results.read(self._database, seq, arguments["results"])
+                told = {
+                    id: amendments.corrected.get(id, each)
+                    for id, each in zip(arguments["ids"], evaluations, strict=True)
+                    if seq > amendments.retried.get(id, 0)
+                }
+                if told:
+                    self.optimizer.tell(list(told), *columns(list(told.values())))
+            case "add":
+                evaluations = results.read(self._database, seq, arguments["results"])
+                first = amendments.added
+                amendments.added += len(points)
+                if kept := [j for j in range(len(points)) if first + j not in amendments.withdrawn]:
+                    self.optimizer.add(points[kept], *columns([evaluations[j] for j in kept]))
+            case "cancel":
+                self.optimizer.cancel(arguments["ids"])
+            case "extend":
+                self.optimizer.extend(arguments["evaluations"])
+            case "options" | "correct" | "retry" | "withdraw":  # these take effect in `rebuild`
+                pass
+            case _:
+                raise ValueError(f"unknown call {call!r}")
+
     def _count(self, arguments: dict[str, Any]) -> None:
         self._backlog += arguments.get("rows") or len(arguments.get("ids", ()))
 
-    def append(self, call: str, points: Floats | None = None, **arguments: Any) -> None:
+    def append(
+        self,
+        call: str,
+        points: Floats | None = None,
+        told: Sequence[Evaluation] | None = None,
+        **arguments: Any,
+    ) -> None:
         """Note a call that `optimizer` has taken."""
         assert self.seq is not None
+        self.seq += 1
         blob = None
         if points is not None:
             arguments["rows"], blob = len(points), points.astype("<f8").tobytes()
-        self.seq += 1
+        if told is not None:
+            arguments["results"] = results.write(self._database, self.seq, told)
         entry = (self.seq, call, json.dumps(arguments, default=float), blob)
         self._database.run("INSERT INTO journal VALUES (?, ?, ?, ?)", entry)
         self._count(arguments)
         if self._backlog >= _POINTS_PER_SNAPSHOT + self._snapshot_bytes // _BYTES_PER_POINT:
             self.save()
+
+    def amend(self, call: str, told: Sequence[Evaluation] | None = None, **arguments: Any) -> None:
+        """Note a call that changes the past, and bring `optimizer` to what follows from it."""
+        self.append(call, told=told, **arguments)
+        self.rebuild()
+        self.save()
+
+    def starts(self) -> list[list[float]] | None:
+        """The `x0` that the snapshot was made with, if it can be read."""
+        for (data,) in self._database.run("SELECT CAST(data AS BLOB) FROM snapshot"):
+            with suppress(ValueError):
+                return settings.starts(Optimizer.from_bytes(data))
+        return None
 
     def save(self) -> None:
         data = self.optimizer.to_bytes()

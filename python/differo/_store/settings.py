@@ -32,6 +32,10 @@ def problem(stored: Mapping[str, Any]) -> tuple[Space, algorithms.Algorithm]:
     return Space.from_core(variables), algorithms._restore(stored["algorithm"])
 
 
+def starts(optimizer: Optimizer) -> list[list[float]]:
+    return list(optimizer._options["x0"])
+
+
 def describe(
     optimizer: Optimizer, options: Mapping[str, Any], identity: Mapping[str, Any]
 ) -> dict[str, Any]:
@@ -42,6 +46,7 @@ def describe(
         "maximize": optimizer.maximize,
         "identity": dict(identity),
         "budget": optimizer.budget,
+        "x0": starts(optimizer),
         "options": {k: convert.plain(options[k]) for k in _OPTIONS if options.get(k) is not None},
     }
     return dict(json.loads(json.dumps(settings)))
@@ -49,6 +54,8 @@ def describe(
 
 def read(database: Database) -> dict[str, Any]:
     """Empty for a study that has not begun."""
+    if database.version == 0:
+        return {}
     with convert.about(f"{database.path} is damaged"):
         stored = {name: json.loads(text) for name, text in database.run("SELECT * FROM settings")}
         missing = [name for name in _ROWS if name not in stored]

@@ -3,11 +3,13 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from typing import Any, Self
 
 from differo._engine.batch import Batch
 from differo._engine.evaluation import Evaluation, columns
 from differo._engine.optimizer import Optimizer
+from differo._engine.result import Result
 from differo._engine.space import Points, Space, SpaceLike
 from differo._store import settings, trials
 from differo._store.database import Database
@@ -92,6 +94,10 @@ class Store:
     def _fresh(self) -> Optimizer:
         stored = settings.read(self._database)
         first = {"seed": stored["seed"], "budget": stored["budget"]}
+        # Format 1 has no row for the starts, and keeps them only in its snapshot.
+        starts = stored["x0"] if "x0" in stored else self._journal.starts()
+        if starts is not None:
+            first["x0"] = starts or None
         return Optimizer(self._space.declared(), **self._options | first)
 
     @property
@@ -101,6 +107,13 @@ class Store:
             with self.transaction(write=False):
                 pass
         return self._journal.optimizer
+
+    @property
+    def result(self) -> Result:
+        """That of `optimizer`, with the best trial's outputs."""
+        with self.transaction(write=False):
+            result, best = self.optimizer.result, self.best()
+        return replace(result, outputs=best.outputs) if best and best.outputs else result
 
     @contextmanager
     def transaction(self, write: bool = True) -> Iterator[None]:
@@ -137,10 +150,10 @@ class Store:
                 if not trials.is_told(self._database, each.id):
                     new.setdefault(each.id, each)
             if new:
-                results = columns(list(new.values()))
-                self.optimizer.tell(list(new), *results)
-                self._journal.append("tell", ids=list(map(int, new)), results=results)
-                for each in new.values():
+                told = list(new.values())
+                self.optimizer.tell(list(new), *columns(told))
+                self._journal.append("tell", told=told, ids=list(map(int, new)))
+                for each in told:
                     trials.told(self._database, each)
 
     def correct(self, evaluations: Sequence[Evaluation]) -> None:
@@ -150,17 +163,32 @@ class Store:
                 if not trials.is_told(self._database, each.id):
                     raise ValueError(f"trial id {each.id} has no result to correct")
                 trials.corrected(self._database, each)
-            ids = [each.id for each in evaluations]
-            self._journal.append("correct", ids=ids, results=columns(evaluations))
-            self._journal.rebuild()
-            self._journal.save()
+            self._journal.amend("correct", evaluations, ids=[each.id for each in evaluations])
+
+    def retry(self, ids: Iterable[int]) -> None:
+        """Give failed trials their budget back. They are pending again, with their ids and points.
+
+        The search becomes what it would have been had their failures never been told.
+        """
+        listed = list(dict.fromkeys(map(int, ids)))
+        with self.transaction():
+            for id in listed:
+                if (record := self.find(id)) is None:
+                    raise ValueError(f"trial id {id} was never asked")
+                if record.state != "failed":
+                    raise ValueError(
+                        f"trial id {id} is {record.state}, and only a failed trial can be retried"
+                    )
+                trials.retried(self._database, id)
+            if listed:
+                self._journal.amend("retry", ids=listed)
 
     def add(self, points: Points, evaluations: Sequence[Evaluation]) -> None:
-        x, results = self._space.points("x", points), columns(evaluations)
+        x = self._space.points("x", points)
         with self.transaction():
-            self.optimizer.add(x, *results)
+            self.optimizer.add(x, *columns(evaluations))
             if len(x):
-                self._journal.append("add", x, results=results)
+                self._journal.append("add", x, evaluations)
             for point, each in zip(x, evaluations, strict=True):
                 trials.added(self._database, self._space.params(point), each)
 
@@ -168,9 +196,7 @@ class Store:
         """Take back added points, by their place among the records without an id."""
         with self.transaction():
             trials.withdrawn(self._database, added)
-            self._journal.append("withdraw", added=list(added))
-            self._journal.rebuild()
-            self._journal.save()
+            self._journal.amend("withdraw", added=list(added))
 
     def cancel(self, ids: Iterable[int]) -> None:
         listed = list(map(int, ids))

@@ -1,14 +1,16 @@
 """The `trials` table: the study as people and plain SQL read it."""
 
 import json
+import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from differo._engine.batch import Batch
-from differo._engine.evaluation import Evaluation
+from differo._engine.evaluation import Evaluation, Outputs
 from differo._engine.result import Result
 from differo._engine.space import Params
+from differo._store import formats
 from differo._store.database import Database
 
 
@@ -26,14 +28,35 @@ class Record(NamedTuple):
     asked: float | None
     started: float | None
     finished: float | None
+    objectives: tuple[float, ...] | None = None
+    """Every objective's value, where there are several. `value` is the first."""
+    outputs: Outputs | None = None
 
 
-_RESULT = "value, constraints, equalities, measured, reason, started, finished"
+_RESULT = ("value", "objectives", "constraints", "equalities", "measured", "outputs", "reason")
+_TIMED_RESULT = (*_RESULT, "started", "finished")
+
+
+def _assignment(columns: tuple[str, ...]) -> str:
+    return ", ".join(f"{name} = ?" for name in columns)
+
+
+def _json(cell: float | str) -> str:
+    """JSON has no NaN or infinity, but readers take a number past the largest float as infinite."""
+    if isinstance(cell, float) and not math.isfinite(cell):
+        return {math.inf: "9e999", -math.inf: "-9e999"}.get(cell, "null")
+    return json.dumps(cell)
 
 
 def _array(numbers: Iterable[float]) -> str:
-    # JSON has no infinity, but readers take a number past the largest float as one.
     return json.dumps(list(map(float, numbers))).replace("Infinity", "9e999")
+
+
+def _object(cells: Mapping[str, float | str] | None) -> str | None:
+    if not cells:
+        return None
+    members = (f"{json.dumps(name)}: {_json(cell)}" for name, cell in cells.items())
+    return "{" + ", ".join(members) + "}"
 
 
 def _text(reason: str | None) -> str | None:
@@ -45,12 +68,22 @@ def _state(evaluation: Evaluation) -> str:
 
 
 def _result(evaluation: Evaluation) -> tuple[object, ...]:
-    times = (evaluation.started, evaluation.finished or time.time())
+    outputs = _object(evaluation.outputs)
     if evaluation.failed:
-        return (None, None, None, None, _text(evaluation.failure), *times)
-    arrays = _array(evaluation.constraints), _array(evaluation.equalities)
-    measured = None if evaluation.measured is None else json.dumps(evaluation.measured)
-    return (float(evaluation.value), *arrays, measured, None, *times)
+        return (None, None, None, None, None, outputs, _text(evaluation.failure))
+    return (
+        float(evaluation.value),
+        _array(evaluation.values) if len(evaluation.values) > 1 else None,
+        _array(evaluation.constraints),
+        _array(evaluation.equalities),
+        _object(evaluation.measured),
+        outputs,
+        None,
+    )
+
+
+def _timed_result(evaluation: Evaluation) -> tuple[object, ...]:
+    return (*_result(evaluation), evaluation.started, evaluation.finished or time.time())
 
 
 def asked(database: Database, batch: Batch) -> None:
@@ -65,23 +98,31 @@ def asked(database: Database, batch: Batch) -> None:
 def told(database: Database, evaluation: Evaluation) -> None:
     database.run(
         "UPDATE trials SET state = CASE state WHEN 'pending' THEN ? ELSE 'added' END,"
-        f" ({_RESULT}) = (?, ?, ?, ?, ?, ?, ?) WHERE id = ?",
-        (_state(evaluation), *_result(evaluation), evaluation.id),
+        f" {_assignment(_TIMED_RESULT)} WHERE id = ?",
+        (_state(evaluation), *_timed_result(evaluation), evaluation.id),
     )
 
 
 def corrected(database: Database, evaluation: Evaluation) -> None:
     database.run(
         "UPDATE trials SET state = CASE state WHEN 'added' THEN state ELSE ? END,"
-        " (value, constraints, equalities, measured, reason) = (?, ?, ?, ?, ?) WHERE id = ?",
-        (_state(evaluation), *_result(evaluation)[:5], evaluation.id),
+        f" {_assignment(_RESULT)} WHERE id = ?",
+        (_state(evaluation), *_result(evaluation), evaluation.id),
+    )
+
+
+def retried(database: Database, id: int) -> None:
+    database.run(
+        f"UPDATE trials SET state = 'pending', {_assignment(_TIMED_RESULT)} WHERE id = ?",
+        (*(None for _ in _TIMED_RESULT), id),
     )
 
 
 def added(database: Database, params: Params, evaluation: Evaluation) -> None:
     database.run(
-        f"INSERT INTO trials (state, params, {_RESULT}) VALUES ('added', ?, ?, ?, ?, ?, ?, ?, ?)",
-        (json.dumps(params), *_result(evaluation)),
+        f"INSERT INTO trials (state, params, {', '.join(_TIMED_RESULT)})"
+        f" VALUES ('added', ?, {', '.join('?' for _ in _TIMED_RESULT)})",
+        (json.dumps(params), *_timed_result(evaluation)),
     )
 
 
@@ -89,9 +130,8 @@ def withdrawn(database: Database, added: Iterable[int]) -> None:
     rows = database.run("SELECT row FROM trials WHERE id IS NULL ORDER BY row")
     for index in added:
         database.run(
-            f"UPDATE trials SET state = 'cancelled', ({_RESULT}) = (?, ?, ?, ?, ?, ?, ?)"
-            " WHERE row = ?",
-            (*[None] * 6, time.time(), *rows[index]),
+            f"UPDATE trials SET state = 'cancelled', {_assignment(_TIMED_RESULT)} WHERE row = ?",
+            (*(None for _ in _RESULT), None, time.time(), *rows[index]),
         )
 
 
@@ -121,10 +161,25 @@ def best(database: Database, result: Result) -> Record | None:
 
 def select(database: Database, condition: str, *parameters: Any) -> dict[int, Record]:
     """Records by their row number."""
-    query = f"SELECT row, {', '.join(Record._fields)} FROM trials WHERE {condition}"
-    records = {}
-    for row, id, state, params, value, g, h, measured, *rest in database.run(query, parameters):
-        g, h = (None if text is None else tuple(json.loads(text)) for text in (g, h))
-        measured = measured and json.loads(measured)
-        records[row] = Record(id, state, json.loads(params), value, g, h, measured, *rest)
-    return records
+    columns = (name if formats.has(database.version, name) else "NULL" for name in Record._fields)
+    query = f"SELECT row, {', '.join(columns)} FROM trials WHERE {condition}"
+    return {row: _record(*cells) for row, *cells in database.run(query, parameters)}
+
+
+def _record(*cells: Any) -> Record:
+    id, state, params, value, g, h, measured, reason, *times, objectives, outputs = cells
+    asked, started, finished = times
+    return Record(
+        *(id, state, json.loads(params), value, _numbers(g), _numbers(h), _named(measured)),
+        *(reason, asked, started, finished, _numbers(objectives), _named(outputs)),
+    )
+
+
+def _numbers(text: str | None) -> tuple[float, ...] | None:
+    return None if text is None else tuple(json.loads(text))
+
+
+def _named(text: str | None) -> dict[str, Any] | None:
+    if text is None:
+        return None
+    return {name: math.nan if cell is None else cell for name, cell in json.loads(text).items()}

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from differo._engine.evaluation import Evaluation
+from differo._engine.limits import Limit, excesses
 from differo._engine.optimizer import EQUALITY_TOLERANCE
 from differo._engine.space import Variable
 from differo._simulator.description import Simulator, Source
@@ -52,22 +53,17 @@ class Study:
         return float(EQUALITY_TOLERANCE if given is None else given)
 
     def holds(self, constraint: str, value: float) -> bool:
-        return all(
-            abs(value - limit) <= self.tolerance
-            if key == "equals"
-            else _excess(key, limit, value) <= 0
-            for key, limit in self.constraints[constraint].limits.items()
-        )
+        limits = self.constraints[constraint].limits
+        return all(Limit(*limit).holds(value, self.tolerance) for limit in limits.items())
 
     def evaluation(self, value: float, measured: dict[str, float]) -> Evaluation:
         """The optimizer's inequalities and equalities, from one measurement per constraint."""
-        inequalities: list[float] = []
-        equalities: list[float] = []
-        for name, constraint in self.constraints.items():
-            for key, limit in constraint.limits.items():
-                excess = _excess(key, limit, measured[name])
-                (equalities if key == "equals" else inequalities).append(excess)
-        return Evaluation(value, tuple(inequalities), tuple(equalities), measured or None)
+        inequalities, equalities = excesses(
+            (Limit(*limit), measured[name])
+            for name, constraint in self.constraints.items()
+            for limit in constraint.limits.items()
+        )
+        return Evaluation((value,), tuple(inequalities), tuple(equalities), measured or None)
 
     def numbers(self, result: Evaluation | Record) -> list[float]:
         """The value and each constraint's measurement, or nothing for a failure."""
@@ -76,7 +72,3 @@ class Study:
         if result.measured is None:  # `minimize` has only the excesses
             return [result.value, *(result.constraints or ()), *(result.equalities or ())]
         return [result.value, *(result.measured[name] for name in self.constraints)]
-
-
-def _excess(key: str, limit: float, value: float) -> float:
-    return limit - value if key == "min" else value - limit

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from differo._engine import convert
+from differo._engine.limits import Limit
 from differo._engine.optimizer import Optimizer
 from differo._engine.space import Categorical, Integer, Real, Variable
 from differo._extras import needs
@@ -136,7 +137,7 @@ class DifferoGenerator(Generator):  # type: ignore[misc]
     def _outputs(self, points: list[_Point]) -> tuple[list[float], list[Any] | None]:
         values = [_output(point, self._objective) for point in points]
         limits = [
-            [sign * (_output(point, name) - edge) for name, sign, edge in self._limits]
+            [limit.excess(_output(point, name)) for name, limit in self._limits]
             if math.isfinite(value)
             else None
             for point, value in zip(points, values, strict=True)
@@ -202,13 +203,13 @@ def _variable(name: str, variable: Any) -> Variable:
         raise ValueError(f"variable {name!r}: {error}") from None
 
 
-def _limits(name: str, constraint: Any) -> list[tuple[str, float, float]]:
-    """(output, sign, edge), where sign * (output - edge) <= 0 holds. Only BOUNDS has its ends."""
+def _limits(name: str, constraint: Any) -> list[tuple[str, Limit]]:
+    """Each limit with the output that it is on. Only BOUNDS includes its ends."""
     if isinstance(constraint, _vocs.LessThanConstraint):
-        return [(name, 1, math.nextafter(constraint.value, -math.inf))]
+        return [(name, Limit("max", math.nextafter(constraint.value, -math.inf)))]
     if isinstance(constraint, _vocs.GreaterThanConstraint):
-        return [(name, -1, math.nextafter(constraint.value, math.inf))]
+        return [(name, Limit("min", math.nextafter(constraint.value, math.inf)))]
     if isinstance(constraint, _vocs.BoundsConstraint):
-        ends = zip((-1, 1), constraint.range, strict=True)
-        return [(name, sign, edge) for sign, edge in ends if math.isfinite(edge)]
+        ends = zip(("min", "max"), constraint.range, strict=True)
+        return [(name, Limit(kind, edge)) for kind, edge in ends if math.isfinite(edge)]
     raise ValueError(f"constraint {name!r}: differo cannot serve a {type(constraint).__name__}")

@@ -1,0 +1,68 @@
+"""Where a run's trials come from and its results go, and the form of that which has no file."""
+
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from typing import Protocol
+
+from differo._engine.batch import Batch
+from differo._engine.evaluation import Evaluation, Outputs, columns
+from differo._engine.optimizer import Optimizer
+from differo._engine.result import Result
+
+
+class Ledger(Protocol):
+    """A `Store`, or an `Unsaved` optimizer."""
+
+    @property
+    def optimizer(self) -> Optimizer: ...
+    @property
+    def result(self) -> Result: ...
+    def transaction(self) -> AbstractContextManager[None]: ...
+    def ask(self, n: int | None = None) -> Batch: ...
+    def tell(self, evaluations: Iterable[Evaluation]) -> None: ...
+    def sync(self) -> None: ...
+
+
+class Unsaved:
+    """An optimizer in memory, and the outputs of its best trial."""
+
+    def __init__(self, optimizer: Optimizer) -> None:
+        self.optimizer, self.ask = optimizer, optimizer.ask
+        self._best: object = None
+        self._outputs: Outputs = {}
+
+    @property
+    def result(self) -> Result:
+        result = self.optimizer.result
+        if self._outputs and _best_of(result) == self._best:
+            return replace(result, outputs=dict(self._outputs))
+        return result
+
+    def transaction(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+    def tell(self, evaluations: Iterable[Evaluation]) -> None:
+        told = {each.id: each for each in evaluations if each.id is not None}
+        if not told:
+            return
+        has_outputs = any(each.outputs for each in told.values())
+        pending = self.optimizer.pending if has_outputs else ()
+        self.optimizer.tell(list(told), *columns(list(told.values())))
+        if not has_outputs or (best := _best_of(self.optimizer.result)) == self._best:
+            return
+        for trial in pending:
+            each = told.get(trial.id)
+            if each and best == (trial.x.tolist(), each.value, each.constraints, each.equalities):
+                self._best, self._outputs = best, each.outputs
+                break
+
+    def sync(self) -> None:
+        pass
+
+
+def _best_of(result: Result) -> object:
+    """What tells the best trial from others, since a result doesn't name it."""
+    if result.x is None or result.constraints is None or result.equalities is None:
+        return None
+    return result.x.tolist(), result.fun, tuple(result.constraints), tuple(result.equalities)

@@ -1,0 +1,66 @@
+"""What an objective returns when it has more to say than one number."""
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from differo._engine.evaluation import Outputs
+
+_LONGEST_TEXT = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What an objective returns when one run of it yields constraints or other results too.
+
+    `constraints` hold where they are <= 0, and `equalities` where they are near 0. `outputs` are
+    named numbers, or texts of up to 1,000 characters, that are only recorded: in `result.outputs`
+    for the best trial, and in a checkpoint for all. Without a `value`, the evaluation has failed.
+
+    From a vectorised objective, each field and each output has a row per point.
+    """
+
+    value: ArrayLike | None = None
+    constraints: ArrayLike | None = None
+    equalities: ArrayLike | None = None
+    outputs: Mapping[str, Any] | None = field(default=None, kw_only=True)
+
+
+def read_outputs(given: object, rows: int | None) -> list[Outputs]:
+    """A plain dict for each of `rows` points, or for the one point. None is left out."""
+    outputs: list[Outputs] = [{} for _ in range(1 if rows is None else rows)]
+    if given is None:
+        return outputs
+    if not isinstance(given, Mapping):
+        raise TypeError(f"outputs must be a dict of numbers or texts, got {given!r:.80}")
+    for name, column in given.items():
+        if not isinstance(name, str):
+            raise TypeError(f"an output's name must be a str, got {name!r:.80}")
+        if rows is None:
+            column = [column]
+        elif (shape := np.shape(column)) not in ((rows,), (rows, 1)):
+            raise ValueError(f"output {name!r} must have shape ({rows},), got {shape}")
+        for each, cell in zip(outputs, column, strict=True):
+            if cell is not None:
+                each[str(name)] = _output(name, cell)
+    return outputs
+
+
+def _output(name: str, given: Any) -> float | str:
+    if hasattr(given, "item") and np.size(given) == 1:
+        given = given.item()
+    if isinstance(given, str):
+        if len(given) > _LONGEST_TEXT:
+            raise ValueError(
+                f"output {name!r} has {len(given):,} characters, and the limit is {_LONGEST_TEXT:,}"
+            )
+        return str(given)
+    if isinstance(given, int):
+        return given if isinstance(given, bool) else int(given)
+    if isinstance(given, numbers.Real):
+        return float(given)
+    raise TypeError(f"output {name!r} must be one number or a text, got {given!r:.80}")
