@@ -60,7 +60,7 @@ def _compare(
 
 def run(args: argparse.Namespace) -> None:
     study = load(args.study, args.encoding)
-    results = Results(study, args, list(study.variables))
+    results = Results(study, args.results, list(study.variables), args.encoding, args.decimal)
     # Points go one by one past a spare optimizer first, so that a refusal names its line.
     judge = Optimizer(study.variables, budget=1, algorithm="de")
     rows, outside = [], []
@@ -86,6 +86,8 @@ def run(args: argparse.Namespace) -> None:
             f"note: the study also keeps {count(len(contradicted), 'other result')} added for the "
             "same points. If that was a mistake, add this file again with --correct."
         )
+    for note in results.notes():
+        say(f"note: {note}")
     notes = {
         "withdrawn": len(contradicted) * args.correct,
         "known already": len(rows) - len(new),

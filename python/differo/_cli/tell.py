@@ -2,7 +2,6 @@
 
 import argparse
 import math
-import re
 from dataclasses import replace
 from functools import partial
 
@@ -14,8 +13,8 @@ from differo._study import state
 from differo._study.definition import Study
 from differo._study.results import Results
 from differo._study.study_file import load
-from differo._tables.table import Row
-from differo._text import count, remarks
+from differo._tables.table import MissingColumns, Row
+from differo._text import count, remarks, say
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -39,10 +38,10 @@ def _show(study: Study, result: Evaluation | Record) -> str:
 
 
 def _check_point(results: Results, row: Row, record: Record) -> None:
-    for name in results.departures(row, record.params):
+    if cell := results.departure(row, record.params):
         raise ValueError(
-            f"trial {record.id} was asked with {name} = {record.params[name]!r}, not "
-            f"{row.cells[name]!r:.60}. If you ran other settings, `cancel` the trial and `add` the "
+            f"trial {record.id} was asked with {cell.column} = {record.params[cell.column]!r}, not "
+            f"{cell.text!r:.60}. If you ran other settings, `cancel` the trial and `add` the "
             "row. --by-id counts the result for the settings that were asked"
         )
 
@@ -50,9 +49,9 @@ def _check_point(results: Results, row: Row, record: Record) -> None:
 def run(args: argparse.Namespace) -> None:
     study = load(args.study, args.encoding)
     try:
-        results = Results(study, args, ["id"])
-    except ValueError as error:
-        if re.search(r"has no column 'id'$", str(error)):
+        results = Results(study, args.results, ["id"], args.encoding, args.decimal)
+    except MissingColumns as error:
+        if error.names == ["id"]:
             raise ValueError(f"{error}: `differo add` takes results that were not asked") from None
         raise
     told: dict[int, tuple[Row, Evaluation]] = {}
@@ -86,6 +85,8 @@ def run(args: argparse.Namespace) -> None:
         if corrected:
             store.correct(corrected)
         store.tell(fresh)
+    for note in results.notes():
+        say(f"note: {note}")
     notes = {
         "failed": sum(evaluation.failed for evaluation in fresh),
         "corrected": len(corrected),

@@ -1,7 +1,9 @@
-"""Text from files, however they were saved."""
+"""Text from files, however they were saved, and files written whole or not at all."""
 
 import codecs
+import os
 import re
+import shutil
 from pathlib import Path
 from typing import BinaryIO
 
@@ -20,6 +22,31 @@ def read_bytes(source: Path | BinaryIO, limit: int = MAX_FILE) -> bytes:
     if len(data) > limit:
         raise ValueError(f"{source.name} is past the limit of {limit >> 20} MB")
     return data
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    """If this fails, as on a full disk, the file is as it was."""
+    try:
+        if path.exists() and not path.is_file():  # a pipe or a device cannot be replaced
+            path.write_bytes(data)
+        else:
+            _replace(path.resolve(), data)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def _replace(path: Path, data: bytes) -> None:
+    draft = path.with_name(f".differo-{os.urandom(6).hex()}.tmp")
+    try:
+        with draft.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def wide_encoding(data: bytes) -> str | None:
@@ -48,7 +75,7 @@ def unicode_encoding(data: bytes) -> str | None:
 def decode(data: bytes, encoding: str, name: str) -> str:
     """Text with plain line ends and no byte-order marks, which `cat` may leave anywhere."""
     if data.startswith(_WORKBOOKS):
-        raise ValueError(f"{name} is a workbook or an archive, not text: save it as CSV")
+        raise ValueError(f"{name} is not text or a whole .xlsx workbook: save it as CSV")
     text = data.decode(encoding, "replace").replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         raise ValueError(f"{name} is not a text file")

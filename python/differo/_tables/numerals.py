@@ -78,3 +78,11 @@ def from_cell(cell: str, notation: Notation) -> float:
     if number is None:
         raise ValueError(f"{cell!r:.60} is not a number")
     return number
+
+
+def within(cell: str) -> list[float]:
+    """Every number that some part of a cell could be."""
+    numbers: list[float | None] = []
+    for part in re.findall(r"(?<!\d)[+-]?[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?", _clean(cell)):
+        numbers += (_read(part)[0], plain(part.replace(",", ".")))
+    return [number for number in numbers if number is not None]

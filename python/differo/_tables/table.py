@@ -1,202 +1,293 @@
-"""Finds the header, the separator and the code page of a table, and reads its cells."""
+"""Finds a table's header and its units in a file, and reads its cells."""
 
-import csv
 import re
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 from differo import _text
-from differo._tables import files, numerals
-from differo._tables.spreadsheet import guard
+from differo._tables import files, numerals, units, workbook
+from differo._tables.lookup import Lookup
+from differo._tables.text import Text
 
-_T = TypeVar("_T")
-_SEPARATORS = ",;\t| "
-_HEADER_WITHIN = 200
-_CODE_PAGES = (
-    *(f"cp{n}" for n in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950, 850, 437)),
-    "mac-roman",
-)
+MAX_TITLE_LINES = 199
 
 
-class Lookup(Generic[_T]):
-    """Finds a name or a choice as we wrote it, else as it is, else loosely if only one fits."""
+class MissingColumns(ValueError):
+    def __init__(self, message: str, names: Sequence[str]) -> None:
+        super().__init__(message)
+        self.names = names
 
-    def __init__(self, entries: Iterable[tuple[str, _T]]) -> None:
-        entries = list(entries)
-        self._exact = dict(entries) | {guard(name): item for name, item in entries}
-        self._loose: dict[str, list[_T]] = {}
-        for name, item in entries:
-            for key in {_text.fold(name), _text.fold(guard(name))}:
-                self._loose.setdefault(key, []).append(item)
 
-    def find(self, cell: str) -> _T | None:
-        for key in (cell, _text.tidy(cell)):
-            if key in self._exact:
-                return self._exact[key]
-        loose = self._loose.get(_text.fold(cell), [])
-        return loose[0] if len(loose) == 1 else None
+@dataclass(frozen=True)
+class Layout:
+    """What to look for in a file."""
+
+    needed: Sequence[str]
+    optional: Sequence[str] = ()
+    words: Sequence[str] = ()
+    """Text that may stand in cells."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """The unit that a column must be in, where one is known."""
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """Further headings, each with the column that it stands for."""
+
+
+class Cell(NamedTuple):
+    column: str
+    text: str
+    unit: str
+    """The one above it, in the header or in a row of units."""
 
 
 class Row(NamedTuple):
     line: int
-    cells: dict[str, str]
+    cells: dict[str, Cell]
+    copies: list[Cell]
+    """The further cells of optional columns that the file has twice."""
+
+
+class _Column(NamedTuple):
+    place: int
+    name: str
+    unit: str
+    exact: bool
+    """Whether the heading is the name alone."""
 
 
 class Table:
-    """A file's `needed` columns, and those `others` that it has. `words` may stand in cells."""
+    """The rows of a text file or a workbook. The `source` "-" is standard input."""
 
     def __init__(
-        self,
-        source: str,
-        needed: Sequence[str],
-        others: Sequence[str],
-        words: Sequence[str],
-        encoding: str | None,
-        decimal: str | None,
+        self, source: str, layout: Layout, encoding: str | None = None, decimal: str | None = None
     ) -> None:
         self.name = "standard input" if source == "-" else source
-        self._needed, self._decimal = needed, decimal
-        self._names = Lookup((name, name) for name in {*others, *needed})
+        self.ignored: list[str] = []
+        """The headings that name no column of the layout."""
+        self.units: dict[str, str] = {}
+        """Of the columns from which a number with a unit has been read."""
+        self._layout, self._decimal = layout, decimal
+        names = {name: name for name in (*layout.optional, *layout.needed)}
+        self._names = Lookup({**layout.aliases, **names}.items())
         self._notations: dict[str, numerals.Notation] = {}
         self._spare: list[str] = []
+        self._bare: set[str] = set()
         data = files.read_bytes(sys.stdin.buffer if source == "-" else Path(source))
-        encoding = files.unicode_encoding(data) or encoding or _code_page(data, [*needed, *words])
-        lines = files.decode(data, encoding, self.name).split("\n")
-        self._has_comments = not any(word.startswith("#") for word in (*needed, *others, *words))
-        start, self._separator = self._find_header(lines)
-        self.rows = list(self._read(lines, start))
+        self._grid: Text | workbook.Sheet
+        if workbook.is_workbook(data):
+            self._grid = self._choose(workbook.sheets(self.name, data))
+        else:
+            words = [*names, *layout.aliases, *layout.words, *layout.units.values()]
+            self._grid = Text(self.name, data, words, encoding)
+        start, self._separator = self._find_header(self._grid)
+        self.rows = list(self._read(start))
 
     def at(self, line: int) -> str:
-        return f"{self.name}, line {line}"
+        return self._grid.at(line)
 
-    def number(self, row: Row, column: str) -> float:
-        cell = row.cells[column]
-        notation = self._notation(column) if numerals.is_ambiguous(cell) else numerals.Notation()
-        return numerals.from_cell(cell, notation)
+    def number(self, cell: Cell) -> float:
+        """A number in its column's one unit."""
+        numeral, unit = self.split(cell)
+        number = self.numeral(cell.column, numeral)
+        if not unit and cell.column not in self._layout.units and re.search(r"\d", numeral):
+            self._bare.add(cell.column)
+        if cell.column in self._bare and cell.column in self.units:
+            raise ValueError(
+                f"some numbers are in {self.units[cell.column]} and some have no unit: "
+                "if they all share it, name it in the header"
+            )
+        return number
+
+    def split(self, cell: Cell) -> tuple[str, str]:
+        """A cell's numeral and its unit, which nothing else may contradict."""
+        declared = self._layout.units.get(cell.column, "")
+        numeral, own = units.split(cell.text, cell.unit or declared)
+        if not (unit := own or cell.unit):
+            return numeral, ""
+        others = {
+            "the header says": cell.unit,
+            "the study says": declared,
+            "an earlier cell is in": self.units.setdefault(cell.column, unit),
+        }
+        for where, other in others.items():
+            if other and not units.same(unit, other):
+                raise ValueError(
+                    f"{cell.text!r:.60} is in {unit}, but {where} {other}: "
+                    "differo converts no units"
+                )
+        return numeral, unit
+
+    def numeral(self, column: str, text: str) -> float:
+        notation = self._notation(column) if numerals.is_ambiguous(text) else numerals.Notation()
+        return numerals.from_cell(text, notation)
 
     def _notation(self, column: str) -> numerals.Notation:
         """The column's own marks come first, since it may have been typed beside pasted ones."""
         if self._decimal:
             return numerals.Notation(decimal=self._decimal)
         if column not in self._notations:
-            own = numerals.Notation(row.cells[column] for row in self.rows)
+            cells = (row.cells[column] for row in self.rows if column in row.cells)
+            own = numerals.Notation(units.split(cell.text, cell.unit)[0] for cell in cells)
             self._notations[column] = own if own.decimal or own.thousands else self._file_notation
         return self._notations[column]
 
     @cached_property
     def _file_notation(self) -> numerals.Notation:
-        cells = [cell for row in self.rows for cell in row.cells.values()]
-        notation = numerals.Notation(cells + self._spare)
+        cells = [cell.text for row in self.rows for cell in row.cells.values()]
+        notation = numerals.Notation(units.split(text)[0] for text in cells + self._spare)
         if not notation.decimal or self._separator == ",":
             notation.decimal = {"," if self._separator == ";" else "."}
         return notation
 
-    def _columns(self, cells: list[str]) -> list[str | None]:
-        return [self._names.find(cell) for cell in cells]
+    def _columns(self, cells: list[str], labelled: bool = True) -> list[_Column]:
+        """Those that a header of these cells has. If `labelled`, a unit may follow a name."""
+        found = []
+        for place, cell in enumerate(cells):
+            if name := self._names.find(cell):
+                found.append(_Column(place, name, "", exact=True))
+            elif labelled:
+                for heading, unit in units.headings(cell):
+                    if name := self._names.find(heading):
+                        found.append(_Column(place, name, unit, exact=False))
+                        break
+        return found
 
-    def _uncommented(self, line: str) -> str:
-        """numpy.savetxt, for one, writes its header as a comment."""
-        return line.lstrip("# ") if self._has_comments else line
+    def _missing(self, columns: list[_Column]) -> list[str]:
+        found = {column.name for column in columns}
+        return [name for name in self._layout.needed if name not in found]
 
-    def _find_header(self, lines: list[str]) -> tuple[int, str]:
-        best: tuple[int, int, list[str], list[str]] = (0, 0, [], [])
-        for index, line in enumerate(lines[:_HEADER_WITHIN]):
-            for separator in _SEPARATORS:
-                try:
-                    cells: list[str] = next(_reader([self._uncommented(line)], separator), [])
-                except csv.Error:
-                    continue
-                found = self._columns(cells)
-                missing = [name for name in self._needed if name not in found]
-                if not missing and separator != " ":
-                    return index, separator
-                # Prose has spaces too, so such a header must be of known names alone.
-                if not missing and None not in found:
-                    return index, separator
-                if missing and len(self._needed) - len(missing) > best[0]:
-                    unknown = [c for c, name in zip(cells, found, strict=True) if name is None]
-                    best = (len(self._needed) - len(missing), index, missing, unknown)
-        matched, index, missing, unknown = best
-        if not matched:
-            problem = "has no header" if any(map(_text.tidy, lines)) else "is empty"
+    def _choose(self, sheets: list[workbook.Sheet]) -> workbook.Sheet:
+        """The one sheet that has the table."""
+        fitting, errors = [], []
+        for sheet in sheets:
+            try:
+                self._find_header(sheet)
+                fitting.append(sheet)
+            except ValueError as error:
+                errors.append(error)
+        if len(fitting) > 1:
             raise ValueError(
-                f"{self.name} {problem}: it needs the columns {', '.join(self._needed)}"
+                f"{fitting[0].name} and {fitting[1].name} both have the columns "
+                f"{', '.join(self._layout.needed)}: hide the sheets that are not meant"
+            )
+        if fitting:
+            return fitting[0]
+        near = [error for error in errors if isinstance(error, MissingColumns)]
+        raise next(iter(near + errors), ValueError(f"{self.name} has no visible sheet"))
+
+    def _find_header(self, grid: Text | workbook.Sheet) -> tuple[int, str]:
+        needed = self._layout.needed
+        best: tuple[int, list[str], list[str]] = (0, list(needed), [])
+        empty = True
+        for index in range(min(len(grid), MAX_TITLE_LINES + 1)):
+            for separator, cells in grid.splits(index):
+                empty = empty and not any(map(_text.tidy, cells))
+                columns = self._columns(cells)
+                missing = self._missing(columns)
+                # Prose has spaces too, so such a header must be of known names alone.
+                if not missing and (separator != " " or len(columns) == len(cells)):
+                    return index, separator
+                if 0 < len(missing) < len(best[1]):
+                    best = (index, missing, _unknown(cells, columns))
+        index, missing, unknown = best
+        limit = ""
+        if len(grid) > MAX_TITLE_LINES + 1:
+            limit = f". At most {MAX_TITLE_LINES} lines may stand above the header"
+        if len(missing) == len(needed):
+            problem = "is empty" if empty and not limit else "has no header"
+            raise ValueError(
+                f"{grid.name} {problem}: it needs the columns {', '.join(needed)}{limit}"
             )
         close = _text.nearest(missing[0], unknown)
-        raise ValueError(
-            f"{self.at(index + 1)}: the header has no column {', '.join(map(repr, missing))}"
-            + (f" (it has {close!r})" if close else "")
+        raise MissingColumns(
+            f"{grid.at(index + 1)}: the header has no column {', '.join(map(repr, missing))}"
+            + (f" (it has {close!r})" if close else limit),
+            missing,
         )
 
-    def _read(self, lines: list[str], start: int) -> Iterator[Row]:
-        columns: dict[str, int] = {}
-        width, line = 0, start + 1
+    def _read(self, start: int) -> Iterator[Row]:
+        columns: list[_Column] = []
+        width, under_header = 0, False
+        for line, cells in self._grid.rows(start, self._separator):
+            if not any(map(_text.tidy, cells)):
+                continue
+            if header := self._header(cells, line):  # files joined by `cat` repeat it
+                columns, width, under_header = header, len(cells), True
+                continue
+            self._check_width(cells, width, line)
+            cells = cells + [""] * (width - len(cells))
+            if under_header and self._holds_units([cells[column.place] for column in columns]):
+                columns = [self._with_unit(each, cells[each.place], line) for each in columns]
+            else:
+                self._spare += _unknown(cells, columns)
+                yield _row(line, cells, columns)
+            under_header = False
 
-        def body() -> Iterator[str]:
-            yield self._uncommented(lines[start]) + "\n"
-            for number, content in enumerate(lines[start + 1 :], start + 2):
-                # Only a row's first line can be a comment: the others are inside quotes.
-                comment = self._has_comments and number == line and re.match(r"#(\s|$)", content)
-                yield "\n" if comment else content + "\n"
+    def _check_width(self, cells: list[str], width: int, line: int) -> None:
+        if not self._separator:  # a sheet's cells cannot slip
+            return
+        if any(map(_text.tidy, cells[width:])):
+            hint = ": put a decimal comma in quotes" if self._separator == "," else ""
+            raise ValueError(
+                f"{self.at(line)} has {len(cells)} cells, and the header {width}{hint}"
+            )
+        if len(cells) < width and self._separator == " ":
+            raise ValueError(f"{self.at(line)}: spaces don't show which cell is empty")
+        if len(cells) == 1 and re.search(r"[,;\t]", cells[0]):
+            raise ValueError(f"{self.at(line)} does not use the header's separator")
 
-        reader = _reader(body(), self._separator)
-        try:
-            for cells in reader:
-                if any("\n" in cell for cell in cells):
-                    self._check_quotes(lines[line - 1 : start + reader.line_num], line)
-                if not any(map(_text.tidy, cells)):
-                    pass
-                elif header := self._header(cells, line):  # files joined by `cat` repeat it
-                    columns, width = header, len(cells)
-                elif any(map(_text.tidy, cells[width:])):
-                    hint = ": put a decimal comma in quotes" if self._separator == "," else ""
-                    raise ValueError(
-                        f"{self.at(line)} has {len(cells)} cells, and the header {width}{hint}"
-                    )
-                elif len(cells) < width and self._separator == " ":
-                    raise ValueError(f"{self.at(line)}: spaces don't show which cell is empty")
-                elif len(cells) == 1 and re.search(r"[,;\t]", cells[0]):
-                    raise ValueError(f"{self.at(line)} does not use the header's separator")
-                else:
-                    cells += [""] * (width - len(cells))
-                    self._spare += (cells[j] for j in range(width) if j not in columns.values())
-                    yield Row(line, {name: cells[j] for name, j in columns.items()})
-                line = start + reader.line_num + 1
-        except csv.Error as error:
-            raise ValueError(f"{self.at(line)}: {error}: is a quote left open?") from None
-
-    def _check_quotes(self, lines: list[str], line: int) -> None:
-        """A quote left open would swallow the rows below it without a word."""
-        try:
-            list(csv.reader(lines, delimiter=self._separator, skipinitialspace=True, strict=True))
-        except csv.Error:
-            raise ValueError(f"{self.at(line)}: a quote is left open") from None
-
-    def _header(self, cells: list[str], line: int) -> dict[str, int] | None:
-        found = self._columns(cells)
-        if not all(name in found for name in self._needed):
+    def _header(self, cells: list[str], line: int) -> list[_Column] | None:
+        """The columns, with a heading that is a name alone before those that say more."""
+        # Most rows are numbers, and are not worth a closer look.
+        if sum(numerals.plain(cell) is None for cell in cells) < len(self._layout.needed) and (
+            self._missing(self._columns(cells, labelled=False))
+        ):
             return None
-        for name in self._needed:
-            if found.count(name) > 1:
+        columns = sorted(self._columns(cells), key=lambda column: not column.exact)
+        if self._missing(columns):
+            return None
+        for name in self._layout.needed:
+            first, *others = (column for column in columns if column.name == name)
+            if others and others[0].exact == first.exact:
                 raise ValueError(f"{self.at(line)}: two columns are named {name!r}")
-        return {name: j for j, name in enumerate(found) if name and found.count(name) == 1}
+        self.ignored += filter(_text.tidy, _unknown(cells, columns))
+        return columns
+
+    def _holds_units(self, cells: list[str]) -> bool:
+        """Whether a row has text alone where a row of data has a number or one of the words."""
+        words = set(map(_text.fold, self._layout.words))
+        labels = [units.label(cell) for cell in cells]
+        return any(labels) and not any(
+            _text.fold(cell) in words
+            or numerals.plain(_text.tidy(cell)) is not None
+            or (re.search(r"\d", label) and not units.is_unit(label) and label == _text.tidy(cell))
+            for cell, label in zip(cells, labels, strict=True)
+        )
+
+    def _with_unit(self, column: _Column, cell: str, line: int) -> _Column:
+        unit = units.label(cell)
+        if unit and column.unit and not units.same(unit, column.unit):
+            raise ValueError(
+                f"{self.at(line)}: column {column.name!r} is in {unit}, "
+                f"but the header says {column.unit}"
+            )
+        return column._replace(unit=unit or column.unit)
 
 
-def _reader(lines: Iterable[str], separator: str) -> Any:
-    if separator == " ":
-        lines = (line.strip(" \n") for line in lines)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+def _unknown(cells: list[str], columns: list[_Column]) -> list[str]:
+    known = {column.place for column in columns}
+    return [cell for place, cell in enumerate(cells) if place not in known]
 
 
-def _code_page(data: bytes, words: Sequence[str]) -> str:
-    """Only the study's own words matter in a table, so take the page that shows most of them."""
-    wanted = {_text.fold(word) for word in words if not word.isascii()}
-
-    def shown(page: str) -> int:
-        content = _text.fold(data[: 1 << 20].decode(page, "replace"))
-        return sum(word in content for word in wanted)
-
-    return max(_CODE_PAGES, key=shown) if wanted else _CODE_PAGES[0]
+def _row(line: int, cells: list[str], columns: list[_Column]) -> Row:
+    row = Row(line, {}, [])
+    for column in columns:
+        cell = Cell(column.name, cells[column.place], column.unit)
+        if column.name in row.cells:
+            row.copies.append(cell)
+        else:
+            row.cells[column.name] = cell
+    return row
