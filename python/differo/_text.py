@@ -6,6 +6,9 @@ import unicodedata
 from collections.abc import Iterable
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+# With the word around it, as in an address or a scratch file's name.
+_NUMBER = re.compile(r"[-+]?\b(?:[^\W\d]*\d\w*(?:[-+.,:]\d\w*)*|nan\b|inf\b)", re.I)
+_LAST_WORDS = 3
 
 
 def tidy(text: str) -> str:
@@ -32,8 +35,14 @@ def printable(text: str) -> str:
 
 
 def kind_of(reason: str | None) -> str:
-    """What failures are grouped by: a reason up to its particulars."""
-    return re.split(r"[:\n]", reason or "no reason given")[0]
+    """What failures are grouped by: the cause and the last words, without their numbers."""
+    first, *output = (reason or "no reason given").splitlines()
+    cause, _, detail = first.partition(":")
+    if cause == "timeout":  # its output ends wherever it was cut off
+        return cause
+    lines = (" ".join(_NUMBER.sub("#", line).split()) for line in [*reversed(output), detail])
+    last = [*filter(None, dict.fromkeys(lines))][:_LAST_WORDS]
+    return f"{cause}: {' | '.join(reversed(last))}" if last else cause
 
 
 def count(n: int, noun: str) -> str:

@@ -12,6 +12,9 @@ from collections.abc import Sequence
 from differo import __version__
 from differo._text import say
 
+_BUG = 70
+"""The exit code for a fault of our own: EX_SOFTWARE in sysexits.h."""
+
 _COMMANDS = {
     "init": "write a commented study file to start from",
     "run": "run the study's simulator, or resume",
@@ -49,6 +52,20 @@ def _message(error: Exception) -> str:
     return str(error)
 
 
+def _show_bug(error: BaseException) -> None:
+    import traceback
+
+    # Errors are raised again with their subject's name, which hides where they began.
+    link: BaseException | None = error
+    while link is not None:
+        link.__suppress_context__, link = False, link.__context__
+    say("".join(traceback.format_exception(error)).rstrip())
+    say(
+        f"differo: internal error. This is a bug in differo {__version__}, not a mistake of "
+        "yours: please report it with the lines above. Recorded results are safe."
+    )
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     argv = (sys.argv[1:] if argv is None else argv) or ["--help"]
     if isinstance(sys.stdout, io.TextIOWrapper):  # data is UTF-8, whatever the locale
@@ -65,7 +82,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Python flushes once more as it exits, and would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
-    except (ValueError, TypeError, OSError, ModuleNotFoundError) as error:
+    except (ValueError, OSError, ModuleNotFoundError) as error:
         say(f"differo: {_message(error)}")
         return 1
+    except Exception as error:
+        _show_bug(error)
+        return _BUG
     return 0

@@ -15,6 +15,7 @@ from differo._store import Record, Store
 from differo._study import state
 from differo._study.definition import Study
 from differo._study.stored import load
+from differo._tables import files
 from differo._text import count, kind_of
 
 _MAX_REASONS = 30
@@ -40,7 +41,7 @@ def write(study: Study, store: Store, path: Path) -> None:
     home = study.path.resolve().parent.name
     title = home if study.path.stem == "study" and home else study.path.stem
     content = page.document(f"{title}: differo report", _body(title, study, store))
-    path.write_text(content, encoding="utf-8", errors="replace")
+    files.write_whole(path, content.encode(errors="replace"))
     print(f"wrote {path}")
 
 

@@ -9,6 +9,7 @@ from differo._store import Store
 from differo._text import kind_of, printable, say
 
 _LINE_EVERY = 1.0
+_KINDS_SHOWN = 30
 
 
 class Progress:
@@ -21,8 +22,10 @@ class Progress:
     def __call__(self, evaluations: list[Evaluation]) -> None:
         """Each new kind of failure is shown at once. The report has them all."""
         for each in evaluations:
-            if each.failed and kind_of(each.reason) not in self._kinds:
-                self._kinds.add(kind_of(each.reason))
+            if not each.failed or len(self._kinds) == _KINDS_SHOWN:
+                continue
+            if (kind := kind_of(each.reason)) not in self._kinds:
+                self._kinds.add(kind)
                 self._note(f"trial {each.id} failed: " + " | ".join(str(each.reason).splitlines()))
         self._bar(evaluations)
         if not self._live and time.monotonic() >= self._due:

@@ -73,7 +73,7 @@ class Section:
     def __init__(self, given: object, keys: Sequence[str], homes: dict[str, str] | None = None):
         """`homes` tells where keys that don't belong here do belong."""
         if not isinstance(given, dict):
-            raise TypeError(f"it must be a table with keys such as {keys[0]!r}, got {given!r:.60}")
+            raise ValueError(f"it must be a table with keys such as {keys[0]!r}, got {given!r:.60}")
         self._values: dict[str, Any] = {}
         for written, value in given.items():
             key = written.strip().lower().replace("-", "_")
@@ -99,7 +99,7 @@ class Section:
         if kind is float and type(value) is int and abs(value) < 1e308:
             return float(value)
         if kind and type(value) is not kind:
-            raise TypeError(f"{key} must be {_KINDS[kind]}, got {value!r:.60}")
+            raise ValueError(f"{key} must be {_KINDS[kind]}, got {value!r:.60}")
         return value
 
     def need(self, key: str, kind: type | None = None) -> Any:

@@ -2,8 +2,7 @@
 
 import math
 import re
-import shlex
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -12,6 +11,7 @@ from differo._engine.convert import about, seconds
 from differo._engine.space import Variable
 from differo._simulator.description import Simulator, Source
 from differo._store import is_database
+from differo._study import shell
 from differo._study.definition import Constraint, Study
 from differo._study.section import Section, load_toml
 from differo._tables.cells import spell
@@ -51,7 +51,7 @@ def load(path: Path, encoding: str | None = None) -> Study:
             store = path.parent / study.get("store", str, path.stem + ".db")
         variables, options["x0"] = _variables(top.get("variables", dict, {}))
         with about("[simulator]"):
-            simulator = _simulator(top.get("simulator")) if "simulator" in top else None
+            simulator = _simulator(top.get("simulator"), variables) if "simulator" in top else None
         with about("[objective]"):
             objective = _source(Section(top.get("objective", default={}), _SOURCE, _HOMES))
         constraints = {}
@@ -98,14 +98,14 @@ def _variables(table: dict[str, Any]) -> tuple[dict[str, Variable], dict[str, An
             if isinstance(given, list) and len(given) == 2 and str not in map(type, given):
                 given = {"low": given[0], "high": given[1]}
             if not isinstance(given, dict):
-                raise TypeError(
+                raise ValueError(
                     "write [low, high], { low = ..., high = ... } or { choices = [...] }, "
                     f"got {given!r:.60}"
                 )
             section = Section(given, _VARIABLE)
             variables[name] = _variable(section)
             if "start" in section:
-                starts[name] = section.get("start")
+                starts[name] = section.get("start", None if "choices" in section else float)
     if not starts:
         return variables, None
     return variables, {name: starts.get(name, _middle(v)) for name, v in variables.items()}
@@ -117,6 +117,8 @@ def _variable(section: Section) -> Variable:
             if key in section:
                 raise ValueError(f"{key!r} does not go with 'choices'")
         choices = section.get("choices", list)
+        if not all(isinstance(choice, str | int | float) for choice in choices):
+            raise ValueError(f"choices must be text, numbers or booleans, got {choices!r:.60}")
         if len(set(map(spell, choices))) < len(choices):
             raise ValueError("two of the choices are written the same")
         if any("\0" in spell(choice) for choice in choices):
@@ -150,19 +152,18 @@ def _inside(key: str, name: str) -> str:
     return path.as_posix()
 
 
-def _simulator(given: object) -> Simulator:
+def _simulator(given: object, names: Iterable[str]) -> Simulator:
     section = Section(given, _KEYS["simulator"], _HOMES)
     if isinstance(line := section.need("command"), str):
-        words = ", ".join(f'"{word}"' for word in shlex.split(line))
-        raise TypeError(f"command runs without a shell, so it must be a list: [{words}]")
+        raise ValueError(shell.advice(line, names))
     command = section.get("command", list)
     if not command or not all(isinstance(word, str | int | float) for word in command):
-        raise TypeError(f"command must list a program and its arguments, got {command!r:.60}")
+        raise ValueError(f"command must list a program and its arguments, got {command!r:.60}")
     templates, files = section.get("templates", dict, {}), section.get("files", list, [])
     if not all(isinstance(path, str) for path in templates.values()):
-        raise TypeError('templates must be like { "deck.cir" = "deck.cir.in" }, with all quotes')
+        raise ValueError('templates must be like { "deck.cir" = "deck.cir.in" }, with all quotes')
     if not all(isinstance(path, str) for path in files):
-        raise TypeError(f"files must be paths in quotes, got {files!r:.60}")
+        raise ValueError(f"files must be paths in quotes, got {files!r:.60}")
     timeout = seconds("timeout", section.get("timeout", float))
     keep = section.get("keep", str, "failed").lower()
     if keep not in ("failed", "all"):

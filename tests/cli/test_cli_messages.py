@@ -1,0 +1,91 @@
+"""What the command line says when something is wrong."""
+
+import errno
+import json
+import os
+import shutil
+import sys
+
+import pytest
+from differo._store import Store
+from differo._text import kind_of
+from support.commands import Study, differo
+
+PLAIN = "study.budget = 2\nvariables.x = { low = 0, high = 9, start = 4 }\n"
+
+
+@pytest.mark.skipif(not shutil.which("sh"), reason="the suggestion is for a POSIX shell")
+@pytest.mark.parametrize(
+    "line",
+    [
+        "echo {x} > a && cat a",
+        "echo 7; echo {x:>6.1f}",
+        'echo \'{c}\' "{c}" {c} | tr -d \' a-z;$()"\' && echo "{x}"',
+        "V={x} sh -c 'echo $V'",
+        'echo "$(echo 4)"',
+        "printf '%s\\n' \"a b\" {x}",
+    ],
+)
+def test_the_list_suggested_for_a_command_line_works(tmp_path, line):
+    choice = "variables.c = { choices = ['a\"; exit; $(b'] }\n"
+    study = Study(tmp_path, f"{PLAIN}{choice}simulator.command = {json.dumps(line)}")
+    suggested = study.refuses("run").partition(': ["')[2]
+    study.edit(json.dumps(line), '["' + suggested)
+    study.edit("budget = 2", "budget = 1")
+    study("run")
+    assert study.status()["fun"] == 4
+
+
+def test_the_suggestion_keeps_a_windows_path(tmp_path):
+    study = Study(tmp_path, PLAIN + r"simulator.command = 'C:\bin\sim.exe {x}'")
+    assert r'["C:\\bin\\sim.exe", "{x}"]' in study.refuses("run")
+
+
+def test_a_report_that_cannot_be_written_leaves_the_old_page(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    study = Study(tmp_path, PLAIN)
+    study("ask")
+    page = study.file("the old page", "study.html")
+    monkeypatch.setattr(os, "fsync", full)
+    assert f"{page}: No space left" in study.refuses("report")
+    assert page.read_text() == "the old page" and not list(tmp_path.glob(".*"))
+
+
+def test_failures_are_grouped_by_their_message_without_its_numbers(tmp_path):
+    script = """import sys
+id = int(sys.argv[1])
+if 0 < id < 4: sys.exit(f"mesh failed at cell {id} (skew {-1.5 ** id:e})\\nStopping")
+if 3 < id < 7: sys.exit("licence server down\\nStopping")
+print(id)"""
+    command = json.dumps([sys.executable, "-c", script.replace("{id}", "{id * 7}"), "{id}", "{x}"])
+    study = Study(tmp_path, PLAIN.replace("= 2", "= 8") + f"simulator.command = {command}")
+    study("run")
+    study("report")
+    page = (tmp_path / "study.html").read_text(encoding="utf-8")
+    assert page.count("<td>3</td>") == 2 and "4, 5, 6" in page
+
+
+def test_the_cause_keeps_its_number_and_a_time_out_ignores_the_output():
+    assert kind_of("exit code 1\nfailed") != kind_of("exit code 2\nfailed")
+    assert kind_of("ValueError: no mesh") != kind_of("ValueError: no licence")
+    assert kind_of("timeout: after 3 s\nmeshing") == kind_of("timeout: after 3 s\nsolving")
+
+
+@pytest.mark.parametrize("bug", [TypeError, KeyError, ZeroDivisionError])
+def test_a_bug_is_not_shown_as_the_user_s_mistake(tmp_path, monkeypatch, bug):
+    def broken(*_, **__):
+        raise bug("oops")
+
+    monkeypatch.setattr(Store, "__init__", broken)
+    answer = differo("ask", Study(tmp_path, PLAIN).path)
+    assert answer.code == 70 and "bug in differo" in answer.err and "in broken" in answer.err
+
+
+@pytest.mark.parametrize(
+    "variable", ["{ low = 0, high = 1, start = 'a' }", "{ choices = [[1], [2]] }", "[true, 2]"]
+)
+def test_a_wrong_type_in_the_study_file_is_the_user_s_mistake(tmp_path, variable):
+    study = Study(tmp_path, f"study.budget = 2\nvariables.x = {variable}")
+    assert "variable 'x'" in study.refuses("ask")
