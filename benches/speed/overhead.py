@@ -3,7 +3,7 @@
 Overhead is the wall time of a whole run, less the time inside a vectorised Rastrigin, over the
 number of candidates. Contestants take turns, and each one's median is reported.
 
-    python benches/overhead.py peers|algorithms|single|scaling|auto [--repeats 5]
+    python benches/speed/overhead.py peers|algorithms|single|scaling|auto [--repeats 5]
 """
 
 import argparse

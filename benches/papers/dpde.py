@@ -5,7 +5,7 @@ cec2011    the paper's four CEC 2011 problems
 ablations  DPDE without hierarchical selection, with fixed thresholds, and with the other jump
 """
 
-import papers
+import protocol
 from differo import problems
 from differo.algorithms import DPDE
 
@@ -18,7 +18,7 @@ ABLATIONS = {
 }
 
 if __name__ == "__main__":
-    args = papers.arguments(
+    args = protocol.arguments(
         __doc__,
         ["cec2017", "cec2011", "ablations"],
         dimensions=[10, 30],
@@ -26,11 +26,11 @@ if __name__ == "__main__":
     )
     if args.experiment == "cec2011":
         chosen = [problems.get(f"cec2011/F{number}") for number in (2, 5, 6, 7)]
-        runs = papers.measured(args, "cec2011.csv", RIVALS, chosen, 25 if args.full else 10)
-        papers.report(args, "dpde", "cec2011", runs)
+        runs = protocol.measured(args, "cec2011.csv", RIVALS, chosen, 25 if args.full else 10)
+        protocol.report(args, "dpde", "cec2011", runs)
     else:
         algorithms = ABLATIONS if args.experiment == "ablations" else RIVALS
         for d in args.dimensions:
             suite = problems.suite("cec2017", d)
-            runs = papers.measured(args, "cec.csv", algorithms, suite, 51 if args.full else 10)
-            papers.report(args, "dpde", f"{args.experiment}, D = {d}", runs)
+            runs = protocol.measured(args, "cec.csv", algorithms, suite, 51 if args.full else 10)
+            protocol.report(args, "dpde", f"{args.experiment}, D = {d}", runs)

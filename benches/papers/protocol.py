@@ -8,6 +8,7 @@ from pathlib import Path
 from differo import experiments
 
 HERE = Path(__file__).parent
+RESULTS = HERE.parent / "results"
 
 
 def arguments(description, experiment_names, *, dimensions, full_dimensions):
@@ -21,7 +22,7 @@ def arguments(description, experiment_names, *, dimensions, full_dimensions):
     add("--full", action="store_true", help="the paper's dimensions, functions and number of runs")
     add("--only", nargs="+", metavar="LABEL", help="leave the other algorithms out")
     add("--workers", type=int, default=2)
-    add("--results", type=Path, default=HERE / "results", help="runs found here are not repeated")
+    add("--results", type=Path, default=RESULTS, help="runs found here are not repeated")
     add("--docs", action="store_true", help="run nothing; put the saved runs' tables in the docs")
     args = parser.parse_args()
     args.dimensions = args.dimensions or (full_dimensions if args.full else dimensions)
@@ -105,7 +106,7 @@ def report(args, page, section, runs, measure="error", test="rank-sum"):
     text = "\n\n".join(filter(None, parts))
     print(f"\n{section}: {text}")
     if args.docs:
-        path, mark = HERE.parent / "docs" / "papers" / f"{page}.md", f"<!-- {section} -->"
+        path, mark = HERE.parents[1] / "docs" / "papers" / f"{page}.md", f"<!-- {section} -->"
         between = re.compile(f"{re.escape(mark)}.*{re.escape(mark)}", re.DOTALL)
         page_text = between.sub(lambda _: f"{mark}\n{text}\n{mark}", path.read_text("utf-8"))
         path.write_text(page_text, "utf-8")

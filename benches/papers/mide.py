@@ -4,7 +4,7 @@ cec2017, cec2014  the whole suite
 designs           four constrained designs
 """
 
-import papers
+import protocol
 from differo import problems
 from differo.algorithms import MIDE
 
@@ -18,18 +18,18 @@ STEPS = {
 }
 
 if __name__ == "__main__":
-    args = papers.arguments(
+    args = protocol.arguments(
         __doc__, ["cec2017", "cec2014", "designs"], dimensions=[10], full_dimensions=[30, 50]
     )
     seeds = 30 if args.full else 10
     if args.experiment == "designs":
-        runs = papers.measured(
+        runs = protocol.measured(
             args, "mide.csv", {"mide": "mide"}, problems.suite("designs")[:4], seeds
         )
-        papers.report(args, "mide", "designs", runs, "evaluations")
+        protocol.report(args, "mide", "designs", runs, "evaluations")
     else:
         for d in args.dimensions:
-            runs = papers.measured(
+            runs = protocol.measured(
                 args, "mide.csv", STEPS, problems.suite(args.experiment, d), seeds
             )
-            papers.report(args, "mide", f"{args.experiment}, D = {d}", runs)
+            protocol.report(args, "mide", f"{args.experiment}, D = {d}", runs)

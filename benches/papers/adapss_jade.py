@@ -11,7 +11,7 @@ two strategies with archive.
 
 from dataclasses import replace
 
-import papers
+import protocol
 from differo import problems
 from differo.algorithms import AdapSSJADE
 
@@ -47,7 +47,7 @@ def functions(args, d):
 
 
 if __name__ == "__main__":
-    args = papers.arguments(
+    args = protocol.arguments(
         __doc__,
         ["selectors", "centres", "strategies", "credits"],
         dimensions=[30],
@@ -56,7 +56,7 @@ if __name__ == "__main__":
     seeds = 50 if args.full else 25 if args.experiment in BY_SPEED else 10
     for d in args.dimensions:
         algorithms = contestants(args.experiment, d)
-        runs = papers.measured(args, "adapss-jade.csv", algorithms, functions(args, d), seeds)
+        runs = protocol.measured(args, "adapss-jade.csv", algorithms, functions(args, d), seeds)
         for measure in ("evaluations", "error"):
             section = f"{args.experiment}, D = {d}, {measure}"
-            papers.report(args, "adapss-jade", section, runs, measure, "signed-rank")
+            protocol.report(args, "adapss-jade", section, runs, measure, "signed-rank")

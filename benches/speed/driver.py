@@ -1,8 +1,8 @@
 """What `minimize` costs, and what its workers gain.
 
-python benches/driver.py serial       minimize beside the bare ask/tell loop
-python benches/driver.py checkpoint   the cost of a checkpoint, in the temporary folder
-python benches/driver.py sleepers     lock-step and asynchronous, on 16 sleeping processes
+python benches/speed/driver.py serial       minimize beside the bare ask/tell loop
+python benches/speed/driver.py checkpoint   the cost of a checkpoint, in the temporary folder
+python benches/speed/driver.py sleepers     lock-step and asynchronous, on 16 sleeping processes
 """
 
 import argparse

@@ -4,7 +4,7 @@ Each evaluation takes a log-normal time (median 1, sigma 1), and nothing else ta
 is the geometric mean over five shifted and rotated 10-D functions and the seeds, floored at 1e-8.
 The figures don't depend on the machine.
 
-    python benches/many_workers.py [--algorithm auto] [--seeds 2] [--budgets 5000 ...]
+    python benches/quality/many_workers.py [--algorithm auto] [--seeds 2] [--budgets 5000 ...]
 """
 
 import argparse

@@ -4,7 +4,7 @@ cec2014    the algorithm alone
 ablations  beside itself without perturbation, each strategy alone, and L-SHADE
 """
 
-import papers
+import protocol
 from differo import problems
 from differo.algorithms import DmssDEPap
 
@@ -17,11 +17,13 @@ ABLATIONS = {
 }
 
 if __name__ == "__main__":
-    args = papers.arguments(
+    args = protocol.arguments(
         __doc__, ["cec2014", "ablations"], dimensions=[30], full_dimensions=[30, 50]
     )
     algorithms = ABLATIONS if args.experiment == "ablations" else ALONE
     for d in args.dimensions:
         suite = problems.suite("cec2014", d)
-        runs = papers.measured(args, "dmss-de-pap.csv", algorithms, suite, 51 if args.full else 10)
-        papers.report(args, "dmss-de-pap", f"{args.experiment}, D = {d}", runs)
+        runs = protocol.measured(
+            args, "dmss-de-pap.csv", algorithms, suite, 51 if args.full else 10
+        )
+        protocol.report(args, "dmss-de-pap", f"{args.experiment}, D = {d}", runs)

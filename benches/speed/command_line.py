@@ -1,6 +1,6 @@
 """The command line's own cost: per trial of `run`, and per command on a large study.
 
-    python benches/command_line.py [--trials 2000] [--recorded 100000]
+    python benches/speed/command_line.py [--trials 2000] [--recorded 100000]
 
 The cost per trial is the wall time of `differo run` with `echo` as the simulator, over the number
 of trials: start-up, folders, templates and starting `echo` are all counted as ours. The large study

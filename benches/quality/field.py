@@ -1,6 +1,6 @@
 """How good `auto`'s answers are, beside the peers'.
 
-    python benches/field.py bbob|surrogates|mixed|designs|cec [--workers 2] [--picture FILE]
+    python benches/quality/field.py bbob|surrogates|mixed|designs|cec [--workers 2] [--picture FILE]
 
 Runs are kept in benches/results and not repeated. Delete a file there to repeat its runs: NAME.csv
 for differo's, NAME-peers.csv for the peers'. nevergrad's need an environment with NumPy 2.2.
@@ -13,7 +13,7 @@ import numpy as np
 from differo import experiments, problems
 from peers import PEERS, half_integer
 
-RESULTS = Path(__file__).parent / "results"
+RESULTS = Path(__file__).parents[1] / "results"
 INSTANCES = range(11, 16)
 """`auto` was tuned on instances 1 to 5, and on CEC 2014."""
 BUDGETS = (50, 200, 1000)

@@ -5,21 +5,21 @@ published  nearly every optimum is the origin
 shifted    each optimum is moved to a random point
 """
 
-import papers
+import protocol
 from differo import problems
 from differo.algorithms import DE, EMDE
 
 ALGORITHMS = {"emde": "emde", "de": DE(population=EMDE().population, f=EMDE().f, cr=EMDE().cr)}
 
 if __name__ == "__main__":
-    args = papers.arguments(
+    args = protocol.arguments(
         __doc__, ["both", "published", "shifted"], dimensions=[30], full_dimensions=[30, 50, 100]
     )
     for d in args.dimensions:
         suite = problems.suite("emde", d)
         for name, chosen in (("published", suite), ("shifted", [p.shifted() for p in suite])):
             if args.experiment in ("both", name):
-                runs = papers.measured(
+                runs = protocol.measured(
                     args, "emde.csv", ALGORITHMS, chosen, 50 if args.full else 10
                 )
-                papers.report(args, "emde", f"{name}, D = {d}", runs)
+                protocol.report(args, "emde", f"{name}, D = {d}", runs)
