@@ -25,7 +25,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, dataclass_transform
 
 from differo import _core
-from differo._engine import convert
+from differo._engine import convert, labels
+from differo._engine.space import Points, Space
 
 __all__ = [
     "DE", "DPDE", "EMDE", "JADE", "JSO", "LSHADE", "LSRTDE", "MIDE", "SHADE", "AdapSSJADE",
@@ -179,13 +180,25 @@ class EMDE(Algorithm, name="emde"):
     """Mishra et al. (2025): rand/1 with a base vector that shrinks.
 
     It favours the origin, and stalls far from an optimum that lies elsewhere. `anchor` is a prior
-    guess to pull towards instead.
+    guess to pull towards instead, written like `x0`.
     """
 
     population: int = _DEFAULT
     f: float = _DEFAULT
     cr: float = _DEFAULT
-    anchor: Sequence[float] | None = _DEFAULT
+    anchor: Points | None = _DEFAULT
+
+    def __post_init__(self) -> None:
+        named = labels.fields(self.anchor)
+        if named is None:
+            vars(self)["anchor"] = labels.cells(self.anchor)
+            super().__post_init__()
+            return
+        # Only the space can put labelled values in order, so they wait for it.
+        vars(self)["anchor"] = None
+        super().__post_init__()
+        values = tuple(convert.plain(labels.cells(value)) for value in named.values)
+        vars(self)["anchor"] = labels.Fields(named.names, values)
 
 
 class DE(Algorithm, name="de"):
@@ -259,12 +272,15 @@ def _changed(algorithm: Algorithm) -> dict[str, Any]:
     return {key: value for key, value in vars(algorithm).items() if value != defaults[key]}
 
 
-def _describe(algorithm: object) -> dict[str, Any]:
+def _describe(algorithm: object, space: Space) -> dict[str, Any]:
     if isinstance(algorithm, str):
         return {"name": _core.algorithm_name(algorithm)}
     if not isinstance(algorithm, Algorithm):
         raise TypeError(f"algorithm must be a name or settings such as DPDE(), got {algorithm!r}")
-    return {"name": algorithm.name, **vars(algorithm)}
+    described = {"name": algorithm.name, **vars(algorithm)}
+    if isinstance(anchor := described.get("anchor"), labels.Fields):
+        described["anchor"] = tuple(space.points("anchor", anchor).ravel().tolist())
+    return described
 
 
 def _restore(described: dict[str, Any]) -> Algorithm:

@@ -68,17 +68,18 @@ Trials: TypeAlias = Batch | Trial | int | np.integer[Any] | Iterable[Trial | int
 
 def _check_origin(given: Space, own: Space) -> None:
     """Every run counts its ids from 0, so another's would pass for its own."""
-    if given is not own and (given.seed, given.variables) != (own.seed, own.variables):
+    if (given.seed, given.variables) != (own.seed, own.variables):
         raise ValueError("another optimizer asked these trials: `add` takes points from elsewhere")
 
 
 def ids_of(trials: Any, space: Space) -> Ids:
     if isinstance(trials, Batch):
-        _check_origin(trials._space, space)
+        if trials._space is not space:
+            _check_origin(trials._space, space)
         return np.ascontiguousarray(trials.ids)
     if not isinstance(trials, np.ndarray):
         listed = list(trials) if isinstance(trials, Iterable) else [trials]
-        for origin in {trial._space for trial in listed if isinstance(trial, Trial)}:
+        for origin in {trial._space for trial in listed if isinstance(trial, Trial)} - {space}:
             _check_origin(origin, space)
         trials = [trial.id if isinstance(trial, Trial) else trial for trial in listed]
     ids = np.asarray(trials)

@@ -4,11 +4,13 @@ import numbers
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from differo._engine.types import Floats
+
+_FLOAT64 = np.dtype(np.float64)
 
 
 @contextmanager
@@ -89,9 +91,14 @@ def settings(given: dict[str, Any], read: Callable[[dict[str, Any]], object]) ->
     return given
 
 
+def is_vector(given: object) -> TypeGuard[Floats]:
+    """Whether the core can take it as it is."""
+    return type(given) is np.ndarray and given.dtype is _FLOAT64 and given.strides == (8,)
+
+
 def floats(name: str, values: Any, bools: bool = True) -> Floats:
     """None and masked entries become NaN. Text and complex numbers are refused."""
-    if type(values) is np.ndarray and values.dtype == np.float64:
+    if type(values) is np.ndarray and values.dtype is _FLOAT64:
         return np.ascontiguousarray(values)
     try:
         array = np.asarray(list(values) if isinstance(values, Iterator) else values)
@@ -108,7 +115,9 @@ def floats(name: str, values: Any, bools: bool = True) -> Floats:
         hint = ". Of an Outcome, pass each field" if "Outcome" in str(error) else ""
         raise kind(f"{name} must be numbers in a regular shape: {error}{hint}") from None
     mask = getattr(values, "mask", None)
-    return np.where(mask, np.nan, array) if isinstance(mask, np.ndarray | np.bool_) else array
+    if mask is not None and isinstance(mask, np.ndarray | np.bool_):
+        return np.where(mask, np.nan, array)
+    return array
 
 
 def values(given: Any, n: int) -> Floats:
@@ -125,7 +134,7 @@ def table(name: str, given: Any, values: Floats) -> Floats | None:
     if given is None:
         return None
     n = len(values)
-    if isinstance(given, list | tuple) and len(given) == n:
+    if type(given) is not np.ndarray and isinstance(given, list | tuple) and len(given) == n:
         rows = [floats(name, () if row is None else row, bools=False) for row in given]
         width = max(map(len, rows), default=0)
         if all(row.ndim == 1 for row in rows):

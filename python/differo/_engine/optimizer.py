@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 from numpy.typing import ArrayLike
 
 from differo import _core, algorithms
-from differo._engine import convert
+from differo._engine import convert, labels
+from differo._engine.alignment import Alignment, ColumnOrders, are_plain
 from differo._engine.batch import Batch, Trials, ids_of
 from differo._engine.result import Population, Result, read_result
 from differo._engine.space import Points, Space, SpaceLike, Variable
@@ -47,11 +48,25 @@ def _optional(convert: Callable[[str, object], _T], **given: object) -> dict[str
 def _results(
     n: int, values: Numbers, constraints: Numbers, equalities: Numbers
 ) -> tuple[Floats, Floats | None, Floats | None]:
-    array = convert.values(values, n)
+    array = values if convert.is_vector(values) else convert.values(values, n)
     if (constraints is None and equalities is None) or len(array) != n:
         return array, None, None
-    inequalities = convert.table("constraints", constraints, array)
-    return array, inequalities, convert.table("equalities", equalities, array)
+    return (
+        array,
+        None if constraints is None else convert.table("constraints", constraints, array),
+        None if equalities is None else convert.table("equalities", equalities, array),
+    )
+
+
+def _aligned(
+    alignment: Alignment, values: Numbers, constraints: Numbers, equalities: Numbers
+) -> tuple[Floats, Floats | None, Floats | None]:
+    return _results(
+        alignment.n,
+        alignment.read("values", values),
+        alignment.read("constraints", constraints),
+        alignment.read("equalities", equalities),
+    )
 
 
 class Optimizer:
@@ -102,7 +117,7 @@ class Optimizer:
         self._space = Space.parse(space)
         self._options: dict[str, Any] = {
             "budget": convert.count("budget", budget),
-            "algorithm": algorithms._describe(algorithm),
+            "algorithm": algorithms._describe(algorithm, self._space),
             "seed": convert.seed(seed),
             "x0": [] if x0 is None else self._space.points("x0", x0).tolist(),
             "maximize": convert.flag("maximize", maximize),
@@ -112,6 +127,7 @@ class Optimizer:
         }
         self._engine = _core.Engine(self._space.to_core(), self._options)
         self._space.seed = self.seed
+        self._column_orders: ColumnOrders = {}
 
     def ask(self, n: int | None = None) -> Batch:
         """Trials to evaluate.
@@ -137,19 +153,32 @@ class Optimizer:
         NaN, an infinity or None as a value means that the evaluation failed. `constraints` (n, m)
         hold where they are <= 0, and `equalities` (n, k) where they are near 0. The first success
         fixes m and k. A failure may omit them, and a NaN among them is a failure.
+
+        A Series or DataFrame that is indexed by trial id is read by that index.
         """
         ids = ids_of(trials, self._space)
-        self._engine.tell(ids, *_results(len(ids), values, constraints, equalities))
+        if constraints is None and equalities is None and convert.is_vector(values):
+            self._engine.tell(ids, values, None, None)
+            return
+        if are_plain(values, constraints, equalities):
+            self._engine.tell(ids, *_results(len(ids), values, constraints, equalities))
+            return
+        rows = labels.row_labels(trials)
+        alignment = Alignment(len(ids), rows, ids, lambda: self.pending.ids, self._column_orders)
+        self._engine.tell(ids, *_aligned(alignment, values, constraints, equalities))
+        self._column_orders = alignment.orders
 
     def add(
         self, x: Points, values: Numbers, constraints: Numbers = None, equalities: Numbers = None
     ) -> None:
-        """Points evaluated elsewhere, as arrays or dicts of params: a warm start.
+        """Points evaluated elsewhere, as arrays, dicts of params or a table: a warm start.
 
         They guide the search and count for `result` and `target`, but cost no budget.
         """
-        points = self._space.points("x", x)
-        self._engine.add(points, *_results(len(points), values, constraints, equalities))
+        points, rows = self._space.labelled_points("x", x)
+        alignment = Alignment(len(points), rows, orders=self._column_orders)
+        self._engine.add(points, *_aligned(alignment, values, constraints, equalities))
+        self._column_orders = alignment.orders
 
     def cancel(self, ids: Trials) -> None:
         """Give pending trials up, which frees their budget. One told after all counts as `add`."""
@@ -259,6 +288,7 @@ class Optimizer:
         self._space = Space.from_core(self._engine.variables())
         self._options = self._engine.options()
         self._space.seed = self.seed
+        self._column_orders = {}
 
     def __repr__(self) -> str:
         result, pending = self.result, len(self.pending)

@@ -1,7 +1,7 @@
 """Variables, and the ways of writing a space and its points."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from differo import _core
-from differo._engine import convert
+from differo._engine import convert, labels
 from differo._engine.types import Choice, Floats
 
 
@@ -88,12 +88,17 @@ class _Bounds(Protocol):
     ub: Any
 
 
+class _Table(Protocol):
+    def __array__(self) -> Any: ...
+
+
 Variable: TypeAlias = Real | Integer | Categorical
 SpaceLike: TypeAlias = (
     Sequence[Variable | Sequence[float]]
     | Mapping[str, Variable | Sequence[float]]
     | Floats
     | _Bounds
+    | _Table
 )
 Params: TypeAlias = dict[str, Any]
 Points: TypeAlias = ArrayLike | Mapping[str, Any] | Sequence[Mapping[str, Any]]
@@ -110,19 +115,20 @@ def _domain(variable: Variable) -> dict[str, Any]:
 def _variable(given: Any) -> Variable:
     if isinstance(given, Variable):
         return given
-    pair = convert.plain(given)
+    pair = convert.plain(labels.pair(given))
     if isinstance(pair, tuple) and any(isinstance(each, str) for each in pair):
         raise TypeError(f"bounds must be numbers; write choices as Categorical({list(pair)!r})")
     if not isinstance(pair, tuple) or len(pair) != 2 or None in pair:
+        hint = f". {_ZIP}" if isinstance(pair, tuple) and len(pair) > 2 else ""
         raise ValueError(
             "it needs finite bounds (low, high), or a Real, Integer or Categorical, "
-            f"got {given!r:.80}" + f". {_ZIP}" * (isinstance(pair, tuple) and len(pair) > 2)
+            f"got {given!r:.80}{hint}"
         )
     return Real(*pair)
 
 
 class Space:
-    """The variables in order, with their names where the user gave a dict."""
+    """The variables in order, with their names where the user gave any."""
 
     def __init__(self, variables: list[Variable], names: list[str] | None) -> None:
         self.variables, self.names = variables, names
@@ -133,8 +139,7 @@ class Space:
 
     @classmethod
     def parse(cls, space: Any) -> "Space":
-        if hasattr(space, "lb") and hasattr(space, "ub"):
-            space = np.column_stack(np.broadcast_arrays(space.lb, space.ub))
+        space = labels.bounds(space)
         if space is None:
             raise ValueError("the space is empty: give bounds for at least one variable")
         if isinstance(space, str | set) or not isinstance(space, Iterable):
@@ -150,7 +155,7 @@ class Space:
             with convert.about(f"variable {names[index] if names else index!r}"):
                 variables.append(_variable(given))
             if index < 2 and not isinstance(given, Variable):
-                pairs.append(given)
+                pairs.append(labels.pair(given))
         if not names and len(variables) == len(pairs) == 2:
             (a, b), (c, d) = pairs
             if a == b < c == d:
@@ -181,12 +186,13 @@ class Space:
         return dict(zip(self.keys, values, strict=True))
 
     def points(self, name: str, given: Any) -> Floats:
-        """(n, d), from one point or several, each an array or a dict of params."""
-        if isinstance(given, Mapping):
-            given = [given]
-        if isinstance(given, list | tuple) and any(isinstance(p, Mapping) for p in given):
-            with convert.about(name):
-                given = [self._row(p) if isinstance(p, Mapping) else p for p in given]
+        """(n, d), from one point or several, as arrays, dicts of params or labelled data."""
+        return self.labelled_points(name, given)[0]
+
+    def labelled_points(self, name: str, given: Any) -> tuple[Floats, list[Any] | None]:
+        """The points, and the labels of their rows if they have any."""
+        with convert.about(name):
+            given, index = self._by_position(given)
         try:
             x, d = convert.floats(name, given), len(self.variables)
         except TypeError as error:
@@ -194,29 +200,86 @@ class Space:
                 raise TypeError(f"{error}. Give choices in a dict of params, or by index") from None
             raise
         if x.ndim == 1 and (len(x) in (0, d) or d == 1):
-            return x.reshape(-1, d)
+            x = x.reshape(-1, d)
         if x.ndim != 2 or x.shape[1] != d:
             raise ValueError(f"{name} must have shape ({d},) or (n, {d}), got {x.shape}")
-        return x
+        return x, index
 
-    def _row(self, params: Mapping[str, Any]) -> list[float]:
-        for key in params.keys() - set(self.keys):
-            raise ValueError(f"{key!r} is not a variable of this space")
-        row = []
-        for key, variable in zip(self.keys, self.variables, strict=True):
-            if key not in params:
-                raise ValueError(f"variable {key!r} is missing")
-            value = convert.plain(params[key])
-            if not isinstance(variable, Categorical):
+    def _by_position(self, given: Any) -> tuple[Any, list[Any] | None]:
+        if type(given) is np.ndarray and given.dtype.kind not in "VO":
+            return given, None
+        given = labels.unwrap(given)
+        if labels.is_pandas(given):
+            given = self._with_points_as_rows(given)
+        if (table := labels.fields(given)) is not None:
+            return self._read_table(table, isinstance(given, Mapping))
+        if labels.is_pandas(given):
+            return given, labels.row_labels(given) if given.ndim == 2 else None
+        if isinstance(given, np.ndarray) and given.dtype.kind == "O":
+            given = given.tolist()
+        if isinstance(given, list | tuple | Iterator):
+            return [row for point in given for row in self._rows_of(point)], None
+        return given, None
+
+    def _with_points_as_rows(self, given: Any) -> Any:
+        """A DataFrame may have the variables down its side, and a Series may be a column."""
+        keys, index = set(self.keys), set(given.index)
+        if given.ndim == 2:
+            if set(given.columns) != keys and index == keys:
+                return given.T
+            if self.names and not labels.are_names(given.columns) and index & keys:
+                return given.T  # to be refused for the name that is wrong
+            return given
+        one_named_value = len(given) == 1 and labels.are_names(index) and given.name not in keys
+        if len(keys) == 1 and not one_named_value:
+            return given.to_frame(self.keys[0])
+        return given
+
+    def _rows_of(self, point: Any) -> list[Any]:
+        if type(point) in (list, tuple, float, int) or (record := labels.fields(point)) is None:
+            return [point]
+        return self._read_table(record, isinstance(point, Mapping))[0]
+
+    def _read_table(
+        self, table: labels.Fields, is_dict: bool
+    ) -> tuple[list[Any], list[Any] | None]:
+        if not (self.names or is_dict or set(table.names) == set(self.keys)):
+            return labels.records(table)
+        columns = table.as_dict()
+        known = set(self.keys)
+        if unknown := [key for key in columns if key not in known]:
+            raise ValueError(
+                f"{unknown[0]!r} is not a variable of this space, which has {self.keys!r:.200}"
+            )
+        if missing := [key for key in self.keys if key not in columns]:
+            raise ValueError(f"variable {missing[0]!r} is missing")
+        ordered = labels.Fields(tuple(self.keys), tuple(columns[key] for key in self.keys))
+        rows, index = labels.records(ordered)
+        return [self._row(row, not is_dict) for row in rows], index
+
+    def _row(self, values: Sequence[Any], from_table: bool) -> list[float]:
+        row: list[float] = []
+        for key, variable, value in zip(self.keys, self.variables, values, strict=True):
+            if isinstance(variable, Categorical):
+                row.append(_choice(key, variable, convert.plain(value), from_table))
+            elif type(value) is float:
+                row.append(value)
+            elif from_table:  # as in an array, which may hold bools and Decimals
+                row.append(convert.floats(f"variable {key!r}", value).item())
+            else:
                 row.append(convert.real(f"variable {key!r}", value))
-                continue
-            # 1, 1.0 and True are equal, so a choice of the same type comes first.
-            equal = [
-                (type(c) is not type(value), i)
-                for i, c in enumerate(variable.choices)
-                if c == value
-            ]
-            if not equal:
-                raise ValueError(f"variable {key!r}: {value!r} is not one of {variable.choices}")
-            row.append(min(equal)[1])
         return row
+
+
+def _choice(key: str, variable: Categorical, value: Any, from_table: bool) -> int:
+    """The index of a choice. A table made from `batch.x` holds the index already."""
+    choices = variable.choices
+    if labels.is_missing(value):
+        value = None
+    # 1, 1.0 and True are equal, so a choice of the same type comes first.
+    if equal := [(type(c) is not type(value), i) for i, c in enumerate(choices) if c == value]:
+        return min(equal)[1]
+    indices = range(len(choices))
+    if from_table and value in indices and not any(choice in indices for choice in choices):
+        return int(value)
+    raise ValueError(f"variable {key!r}: {value!r} is not one of {choices}")

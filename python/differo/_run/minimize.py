@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
@@ -104,7 +104,7 @@ def minimize(
         fun,
         args if isinstance(args, tuple) else (args,),
         parse_constraints(constraints, equalities, len(parsed.variables)),
-        parsed if parsed.names and not vectorized else None,
+        parsed if isinstance(space, Mapping) and not vectorized else None,
         vectorized,
         forgiving=on_error == "fail",
     )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from differo._engine import convert
+from differo._engine.alignment import by_row
 from differo._engine.evaluation import Evaluation
 from differo._engine.space import Space
 from differo._engine.types import Floats
@@ -16,6 +17,8 @@ from differo._run.outcome import Outcome, read_outputs
 
 
 def _values(returned: Any, rows: int | None, x: Floats) -> Floats:
+    if rows is not None:
+        returned = by_row("the objective's result", returned, rows)
     values = convert.floats("the objective's result", returned)
     if rows is None and values.size != 1:
         raise ValueError(
@@ -34,7 +37,7 @@ def _values(returned: Any, rows: int | None, x: Floats) -> Floats:
 def _table(name: str, returned: object, rows: int | None, values: Floats) -> Floats:
     if rows is None:
         return convert.floats(name, returned, bools=False).reshape(1, -1)
-    table = convert.table(name, returned, values)
+    table = convert.table(name, by_row(name, returned, rows), values)
     return np.full((rows, 1), np.nan) if table is None else table
 
 

@@ -103,9 +103,10 @@ def _together(
         if isinstance(returned, Evaluation):
             ledger.optimizer.tell(batch, np.full(len(batch), np.nan))
             return [returned]
+        bare = type(returned[0]) is np.ndarray and returned[0].shape == batch.ids.shape
         if isinstance(returned[0], Outcome) and returned[0].outputs is not None:
             ledger.tell(map(_as_evaluation, batch.ids.tolist(), objective.read(batch.x, *returned)))
-        elif objective.constraints or getattr(returned[0], "shape", None) != batch.ids.shape:
+        elif objective.constraints or not bare:
             ledger.optimizer.tell(batch, *objective.arrays(batch.x, *returned))
         else:
             ledger.optimizer.tell(batch, returned[0])

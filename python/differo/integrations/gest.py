@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from differo._engine import convert
+from differo._engine import convert, labels
 from differo._engine.limits import Limit
 from differo._engine.optimizer import Optimizer
 from differo._engine.space import Categorical, Integer, Real, Variable
@@ -104,6 +104,7 @@ class DifferoGenerator(Generator):  # type: ignore[misc]
         So is a point that was changed by more than rounding, and its trial is given up. None or NaN
         as an output marks a failure. A refused call changes nothing.
         """
+        results = _as_dicts(results)
         pending = {trial.id: trial for trial in self.optimizer.pending}
         ours: list[_Point] = []
         others: list[_Point] = []
@@ -143,6 +144,14 @@ class DifferoGenerator(Generator):  # type: ignore[misc]
             for point, value in zip(points, values, strict=True)
         ]
         return values, limits if self._limits else None
+
+
+def _as_dicts(results: Any) -> list[Any]:
+    """A list of records, or a table with a row for each."""
+    if not isinstance(results, Mapping) and (table := labels.fields(results)):
+        return [dict(zip(table.names, row, strict=True)) for row in labels.records(table)[0]]
+    records = [(point, labels.fields(point)) for point in results]
+    return [point if record is None else record.as_dict() for point, record in records]
 
 
 def _has_id(point: _Point) -> bool:

@@ -2,18 +2,19 @@
 
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
+from differo._engine import labels
 from differo._engine.result import Result
 from differo._engine.types import Floats
 from differo._extras import needs
 from differo._run.minimize import minimize
 
 with needs("scipy"):
-    from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
+    from scipy.optimize import OptimizeResult, OptimizeWarning
 
 __all__ = ["method"]
 
@@ -84,9 +85,9 @@ def method(
 def _box(bounds: Any, d: int) -> Floats:
     if bounds is None:
         raise ValueError("differo searches a box: pass bounds=, finite for every variable")
-    if isinstance(bounds, Bounds):
-        bounds = np.column_stack([bounds.lb, bounds.ub])
-    box = np.array(list(bounds), dtype=float)
+    pairs = labels.bounds(bounds)
+    pairs = pairs.values() if isinstance(pairs, Mapping) else pairs
+    box = np.array([labels.pair(each) for each in pairs], dtype=float)
     if box.shape not in ((d, 2), (1, 2)):
         raise ValueError(f"bounds must be a (low, high) pair for each of x0's {d} variables")
     for index in np.flatnonzero(~np.isfinite(box).all(1)):
