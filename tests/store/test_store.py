@@ -12,7 +12,7 @@ from differo import Categorical, Integer, Optimizer, Real
 from differo._engine.evaluation import Evaluation
 from differo._run.driver import FirstTrialsFailed, drive
 from differo._run.workers import Futures, Inline
-from differo._store import Store, database
+from differo._store import Store, sharing
 from support.running import PATIENCE, started
 
 SAMPLE = Path(__file__).parents[1] / "compatibility" / "files" / "study-v1.db"
@@ -130,11 +130,11 @@ def test_processes_that_create_ask_and_tell_at_once_lose_nothing(db):
 
 @pytest.mark.parametrize("local", [False, True])
 def test_a_write_ahead_log_is_only_for_a_live_run_on_a_local_disk(db, monkeypatch, local):
-    monkeypatch.setattr(database, "is_local", lambda path: local)
+    monkeypatch.setattr(sharing, "is_local", lambda path: local)
     with study(db, exclusive=True) as store:
         drive(store, Inline(measure), budget=3)
         assert Path(f"{db}-wal").exists() == local
-        monkeypatch.setattr(database, "is_local", lambda path: False)
+        monkeypatch.setattr(sharing, "is_local", lambda path: False)
         if local:
             with pytest.raises(BlockingIOError):
                 study(db)
@@ -145,8 +145,8 @@ def test_a_write_ahead_log_is_only_for_a_live_run_on_a_local_disk(db, monkeypatc
 def test_the_nearest_mount_decides_what_is_local(monkeypatch):
     mounts = b"/dev/a / ext4 rw 0 0\nhost:/x /my\\040home nfs4 rw 0 0\n"
     monkeypatch.setattr(Path, "read_bytes", lambda path: mounts)
-    assert database.is_local(Path("/my home2/run.db"))
-    assert not database.is_local(Path("/my home/a/run.db"))
+    assert sharing.is_local(Path("/my home2/run.db"))
+    assert not sharing.is_local(Path("/my home/a/run.db"))
 
 
 @pytest.mark.parametrize(

@@ -1,22 +1,23 @@
-"""The SQLite file: its tables, transactions, locks and errors."""
+"""The SQLite file: its connection, transactions, syncing and errors."""
 
 import errno
 import os
-import re
 import sqlite3
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 from differo._engine.optimizer import SQLITE_MAGIC
-from differo._store import formats
+from differo._process.locks import after_fork
+from differo._store import formats, sharing
 
-_LOCAL = {"btrfs", "ext2", "ext3", "ext4", "f2fs", "overlay", "tmpfs", "xfs", "zfs"}
 _BUSY = {sqlite3.SQLITE_BUSY, sqlite3.SQLITE_PROTOCOL}
-_BUSY_SECONDS = 600.0
 _SYNC_SECONDS = 1.0
+
+_connected: "WeakSet[Database]" = WeakSet()
 
 
 def _code(error: sqlite3.Error) -> int:
@@ -26,45 +27,11 @@ def _code(error: sqlite3.Error) -> int:
 def is_database(path: Path) -> bool:
     if not path.is_file():
         return False
+    # Opening and closing the file would drop the locks of this process's connections to it.
+    if any(database.path == path.resolve() for database in list(_connected)):
+        return True
     with path.open("rb") as file:
         return file.read(len(SQLITE_MAGIC)) == SQLITE_MAGIC
-
-
-def is_local(path: Path) -> bool:
-    """Whether the file is known to be on a disk of this machine."""
-    try:
-        lines = os.fsdecode(Path("/proc/self/mounts").read_bytes()).splitlines()
-    except OSError:
-        return False
-    kinds = {}
-    for line in lines:
-        folder, kind = line.split(" ")[1:3]
-        kinds[re.sub(r"\\([0-7]{3})", lambda octal: chr(int(octal[1], 8)), folder)] = kind
-    return next((kinds[str(p)] for p in (path, *path.parents) if str(p) in kinds), "") in _LOCAL
-
-
-@contextmanager
-def _run_lock(path: Path) -> Iterator[None]:
-    """An open transaction on an empty file: it works wherever SQLite does, and dies with us."""
-    lock = Path(f"{path}-lock")
-    live = BlockingIOError(f"another run is using {path}")
-    with closing(sqlite3.connect(lock, timeout=0, isolation_level=None)) as connection:
-        try:
-            opened = lock.stat()
-            connection.execute("PRAGMA journal_mode = OFF")
-            connection.execute("BEGIN EXCLUSIVE")
-            # A run that ended just now has removed the file that we locked.
-            if not os.path.samestat(opened, lock.stat()):
-                raise live
-        except FileNotFoundError:
-            raise live from None
-        except sqlite3.OperationalError as error:
-            raise (live if _code(error) in _BUSY else error) from None
-        try:
-            yield
-        finally:
-            with suppress(OSError):
-                lock.unlink()
 
 
 class Database:
@@ -77,30 +44,45 @@ class Database:
 
     def __init__(self, path: str | os.PathLike[str], exclusive: bool) -> None:
         self.path = Path(path).resolve()
-        self._synced, self._unsynced, self._ours = 0.0, False, False
         self.version = 0
-        """The format of the file as the current transaction sees it. 0 for an empty file."""
+        """The file's format, as the latest transaction saw it. 0 for an empty file."""
+        self._log = Path(f"{self.path}-wal")
+        self._exclusive, self._has_log, self._forked = exclusive, False, False
+        self._synced, self._unsynced, self._may_tidy = 0.0, False, False
         if self.path.is_dir():
             raise IsADirectoryError(errno.EISDIR, "a study database must be a file", str(path))
         if not self.path.parent.is_dir():
             raise FileNotFoundError(errno.ENOENT, "the database's folder does not exist", str(path))
-        local = is_local(self.path)
         with self._explained(), ExitStack() as stack:
-            # A log in use by the machine that owns the disk cannot be shared from here.
-            if exclusive or (not local and Path(f"{self.path}-wal").exists()):
-                stack.enter_context(_run_lock(self.path))
             # SQLite waits in short spells, between which Ctrl-C is heard.
             self._sql = sqlite3.connect(self.path, timeout=0.2, isolation_level=None)
-            stack.callback(self._disconnect)
-            self._prepare()
-            if exclusive and local and self.run("PRAGMA journal_mode = WAL") == [("wal",)]:
-                self.run("PRAGMA synchronous = NORMAL")
-                self.run("PRAGMA wal_autocheckpoint = 10000")
+            self._guard = sharing.Guard(self.path)
+            stack.callback(self._guard.close)
+            _connected.add(self)
+            try:
+                # A log in use by the machine that owns the disk cannot be shared from here.
+                if exclusive or (self._log.exists() and not sharing.is_local(self.path)):
+                    stack.enter_context(self._guard.run())
+            finally:
+                stack.callback(self._disconnect)
+            with self._turn(write=False):
+                # FULL would not sync the folder after the journal's removal, which is the commit.
+                self.run("PRAGMA synchronous = EXTRA")
+                self.run("PRAGMA wal_autocheckpoint = 0")
+            with self.transaction(write=False):
+                pass
             self.close = stack.pop_all().close
 
-    def _prepare(self) -> None:
-        with self.transaction(write=False):
-            self._ours = True
+    def use_log(self) -> None:
+        """Make commits quick, where that is safe."""
+        if not self._guard.can_keep_log:
+            return
+        with self._explained(), self._turn(write=True):
+            if self.run("PRAGMA journal_mode = WAL") == [("wal",)]:
+                self.run("PRAGMA synchronous = NORMAL")
+        self._may_tidy = True
+        with self.transaction(write=False):  # this opens the log, and guards it
+            pass
 
     def _read_version(self) -> int:
         [(owner,)] = self.run("PRAGMA application_id")
@@ -122,13 +104,27 @@ class Database:
         return int(version)
 
     def _disconnect(self) -> None:
-        if self._ours:
-            # This fails while others have the file open, and falls to the last of them.
-            with suppress(sqlite3.Error):
+        """The last to leave a log puts it away, unless it has only read a file of an old format."""
+        _connected.discard(self)
+        if self._forked:
+            return
+        with suppress(OSError, sqlite3.Error):
+            self.sync(now=True)
+            if self._has_log and self._may_tidy and self._guard.try_turn():
+                self._guard.release_log()
                 self._sql.execute("PRAGMA busy_timeout = 0")
-                self._sql.execute("PRAGMA synchronous = FULL")
+                self._sql.execute("PRAGMA synchronous = EXTRA")
                 self._sql.execute("PRAGMA journal_mode = DELETE")
+            elif self._has_log and self._log.stat().st_size == 0:
+                self._guard.release_log()
         self._sql.close()
+
+    def _abandon(self) -> None:
+        """A forked child must neither use nor close its parent's connection, even as it exits."""
+        import ctypes
+
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(self._sql))
+        self._forked = True
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -152,7 +148,7 @@ class Database:
 
     def run(self, statement: str, parameters: Sequence[object] = ()) -> list[Any]:
         """The rows of one statement. It waits for other processes' transactions."""
-        deadline = time.monotonic() + _BUSY_SECONDS
+        deadline = time.monotonic() + sharing.BUSY_SECONDS
         while True:
             try:
                 return self._sql.execute(statement, parameters).fetchall()
@@ -165,30 +161,66 @@ class Database:
     def largest_blob(self) -> int:
         return self._sql.getlimit(sqlite3.SQLITE_LIMIT_LENGTH) - 100
 
+    def _turn(self, write: bool) -> AbstractContextManager[None]:
+        if self._forked:
+            raise RuntimeError(f"{self.path} was opened before a fork: open it again in the child")
+        # With a log, a slow reader need keep no writer waiting. A run cannot count on SQLite's read
+        # locks, which its objective may drop from another thread.
+        if not (write or self._exclusive) and (self._has_log or self._log.exists()):
+            return nullcontext()
+        return self._guard.turn(shared=not write)
+
+    def _try_begin(self, write: bool) -> bool:
+        self.run("BEGIN IMMEDIATE" if write else "BEGIN")
+        self.version = self._read_version()
+        if not self._has_log and self.run("PRAGMA journal_mode") == [("wal",)]:
+            self._guard.keep_log()
+            self._has_log = True
+        if write and not self._guard.try_block_checkpoints():
+            self.run("ROLLBACK")  # the checkpoint may be waiting for our write lock
+            return False
+        return True
+
     @contextmanager
     def transaction(self, write: bool) -> Iterator[None]:
         """An older file is migrated by the first transaction that changes a row, as part of it."""
-        with self._explained():
+        with self._explained(), self._turn(write):
             try:
-                self.run("BEGIN IMMEDIATE" if write else "BEGIN")
-                changes, self.version = self._sql.total_changes, self._read_version()
+                sharing.wait_for(self.path, lambda: self._try_begin(write))
+                changes, was_latest = self._sql.total_changes, self.version == formats.LATEST
                 if write:
                     for statement in formats.migration(self.version):
                         self.run(statement)
                     self.version = formats.LATEST
                 yield
-                self.run("COMMIT" if self._sql.total_changes > changes else "ROLLBACK")
+                changed = self._sql.total_changes > changes
+                self.run("COMMIT" if changed else "ROLLBACK")
             except BaseException:
                 with suppress(sqlite3.Error):
                     self._sql.rollback()
                 raise
-        self._unsynced |= write
+            finally:
+                self._guard.allow_checkpoints()
+        self._may_tidy |= changed or was_latest
+        self._unsynced |= changed and self._has_log
         self.sync()
 
-    def sync(self) -> None:
-        """Move the log into the file and onto the disk, unless that was done a moment ago."""
-        if self._unsynced and time.monotonic() > self._synced + _SYNC_SECONDS:
-            # The commit stands either way, and a full disk is reported by a later one.
-            with suppress(sqlite3.Error):
-                self._sql.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
-            self._synced, self._unsynced = time.monotonic(), False
+    def sync(self, now: bool = False) -> None:
+        """Bring the log onto the disk and into the file, unless that was done a moment ago."""
+        if not (self._unsynced and (now or time.monotonic() > self._synced + _SYNC_SECONDS)):
+            return
+        # The commit stands either way, and a full disk is reported by a later one.
+        with self._turn(write=True), suppress(OSError, sqlite3.Error):
+            # A checkpoint syncs the log only if it can move pages, and a reader may pin them all.
+            with self._log.open("rb+") as log:
+                os.fsync(log.fileno())
+            self._sql.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+        self._synced, self._unsynced = time.monotonic(), False
+
+
+def _abandon_all() -> None:
+    while _connected:
+        _connected.pop()._abandon()
+
+
+after_fork(_abandon_all)

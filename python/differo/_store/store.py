@@ -63,6 +63,10 @@ class Store:
                 with self.transaction(write=not read_only):
                     if (more := given["budget"] - self.optimizer.budget) > 0:
                         (self.optimizer if read_only else self).extend(more)
+            # A run with nothing left to do leaves the file as it is.
+            spent = self.optimizer.result.nfev >= given["budget"]
+            if exclusive and not (spent or self.optimizer.done):
+                self._database.use_log()
         except BaseException:
             self.close()
             raise
