@@ -123,3 +123,19 @@ def test_a_point_that_was_moved_counts_where_it_was_evaluated():
     generator.ingest(results)
     result = generator.optimizer.result
     assert (result.params["x"], result.nfev, len(generator.optimizer.pending)) == (0.25, 1, 0)
+
+
+def test_a_result_without_its_objective_is_a_failure_with_a_warning():
+    generator = generator_of()
+    with pytest.warns(UserWarning, match="lacks 'f'.*'F'"):
+        generator.ingest([generator.suggest(1)[0] | {"F": 1}])
+    assert generator.optimizer.result.failures == 1
+
+
+def test_an_earlier_run_is_read_as_it_was_stored():
+    generator = generator_of(variables={"x": [0, math.pi], "n": {1, 2, 5}, "size": {0.1, 0.7}})
+    stored = {"x": round(math.pi, 10), "n": "5", "size": np.float32(0.7), "f": 1, "_id": 7}
+    generator.ingest([stored])
+    assert generator.optimizer.result.params == {"x": math.pi, "n": 5, "size": 0.7}
+    with pytest.raises(ValueError, match="'3' is not one of"):
+        generator.ingest([stored | {"n": "3"}])

@@ -166,3 +166,24 @@ def test_a_finite_space_is_covered_and_may_be_asked_further():
 def test_bad_arguments_are_refused_at_once(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         DifferoSampler(**{"budget": 10} | bad)
+
+
+@pytest.mark.parametrize(
+    "suggest",
+    [
+        lambda trial: trial.suggest_int("s", 0, 2**53),
+        lambda trial: trial.suggest_int("s", 1, 2**62, log=True),
+        lambda trial: trial.suggest_int("s", 0, 2**53 if trial.number % 9 == 5 else 9),
+        lambda trial: trial.suggest_float("s", 0, 1e9, step=1e-9),
+    ],
+)
+@pytest.mark.parametrize("alone", [False, True])
+def test_a_range_that_cannot_be_searched_is_drawn_on_its_own(suggest, alone):
+    def objective(trial):
+        suggest(trial)
+        return 0 if alone else trial.suggest_float("x", -5, 5) ** 2
+
+    study = optuna.create_study(sampler=DifferoSampler(budget=80, seed=0))
+    study.optimize(objective, n_trials=80)
+    assert study.best_value < 0.01
+    assert len({trial.params["s"] for trial in study.trials}) > 10

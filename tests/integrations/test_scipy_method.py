@@ -59,7 +59,14 @@ def test_both_forms_of_callback():
     )
 
 
-@pytest.mark.parametrize(("given", "word"), [({"x0": (9, 0)}, "x0"), ({"tol": 1e-3}, "tol")])
+@pytest.mark.parametrize(
+    ("given", "word"),
+    [
+        ({"x0": (9, 0)}, "x0"),
+        ({"tol": 1e-3}, "tol"),
+        ({"options": {"budget": 20, "maxiter": 100, "ftol": 0}}, "maxiter, ftol"),
+    ],
+)
 def test_it_warns_of_what_it_does_not_follow(given, word):
     with pytest.warns(optimize.OptimizeWarning, match=word):
         solve(budget=20, **given)

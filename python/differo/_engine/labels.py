@@ -88,7 +88,7 @@ def row_labels(given: Any) -> list[Any] | None:
 
 def is_missing(cell: Any) -> bool:
     """None, or what a table holds in its place."""
-    if isinstance(cell, float):
+    if isinstance(cell, float | np.floating):
         return math.isnan(cell)
     return cell is None or type(cell).__name__ == "NAType"
 

@@ -3,6 +3,7 @@
 import copy
 import math
 import numbers
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -78,8 +79,8 @@ class DifferoGenerator(Generator):  # type: ignore[misc]
             raise ValueError(f"differo needs one objective to MINIMIZE or MAXIMIZE, got {goals}")
         for name, field in (*vocs.objectives.items(), *vocs.constraints.items()):
             _scalar_kind(name, field)
-        for name in vocs.constants.keys() & vocs.variables.keys():
-            raise ValueError(f"{name!r} is both a variable and a constant")
+        if both := vocs.constants.keys() & vocs.variables.keys():
+            raise ValueError(f"{min(both)!r} is both a variable and a constant")
         if "_id" in vocs.all_names:
             raise ValueError("the name '_id' is reserved for the points' identifiers")
 
@@ -99,22 +100,44 @@ class DifferoGenerator(Generator):  # type: ignore[misc]
         return [trial.params | self._constants | {"_id": trial.id} for trial in batch]
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
-        """Results, in any order. Those without an `_id` are a warm start.
+        """Results, in any order. Those without an `_id`, or of an earlier run, are a warm start.
 
         So is a point that was changed by more than rounding, and its trial is given up. None or NaN
         as an output marks a failure. A refused call changes nothing.
         """
-        results = _as_dicts(results)
         pending = {trial.id: trial for trial in self.optimizer.pending}
+        has_begun = bool(pending) or self.optimizer.result.nfev > 0
         ours: list[_Point] = []
         others: list[_Point] = []
-        for point in results:
-            asked = pending.get(_id(point)) if _has_id(point) else None
-            is_ours = self._agrees(point, asked.params) if asked else _has_id(point)
-            (ours if is_ours else others).append(point)
-        if others and any(map(_has_id, results)):  # several calls, so rehearse before one counts
-            self._take(copy.deepcopy(self.optimizer), ours, others)
-        self._take(self.optimizer, ours, others)
+        moved: list[int] = []
+        for point in map(self._restored, _as_dicts(results)):
+            asked = pending.pop(_id(point), None) if _has_id(point) else None
+            if asked and self._agrees(point, asked.params):
+                ours.append(point)
+            elif asked:
+                others.append(point)
+                moved.append(asked.id)
+            elif _has_id(point) and has_begun and not _is_from_xopt(point):
+                ours.append(point)  # gest-api wants an unknown id refused, which `tell` does
+            else:  # libEnsemble and Xopt leave the ids in an earlier run's results
+                others.append(point)
+        if others and (ours or moved):  # several calls, so rehearse before one counts
+            self._take(copy.deepcopy(self.optimizer), ours, others, moved)
+        self._take(self.optimizer, ours, others, moved)
+
+    def generate(self, n_candidates: int) -> list[dict[str, Any]]:
+        """Xopt's name for `suggest`, which `AsynchronousXopt` calls."""
+        return self.suggest(n_candidates)
+
+    def add_data(self, new_data: Any) -> None:
+        """Xopt's name for `ingest` of a DataFrame, which `Xopt(data=...)` calls."""
+        if new_data is not None:
+            self.ingest(new_data)
+
+    def _restored(self, point: _Point) -> _Point:
+        """The variables as they were before a framework stored them."""
+        variables = zip(self.vocs.variables, self.optimizer.space, strict=True)
+        return {**point, **{n: _restore(point[n], v) for n, v in variables if n in point}}
 
     def _agrees(self, point: _Point, asked: _Point) -> bool:
         return all(
@@ -123,8 +146,10 @@ class DifferoGenerator(Generator):  # type: ignore[misc]
             if name in point
         )
 
-    def _take(self, optimizer: Optimizer, ours: list[Any], others: list[Any]) -> None:
-        optimizer.cancel([_id(point) for point in others if _has_id(point)])
+    def _take(
+        self, optimizer: Optimizer, ours: list[Any], others: list[Any], moved: list[int]
+    ) -> None:
+        optimizer.cancel(moved)
         if ours:
             optimizer.tell([_id(point) for point in ours], *self._outputs(ours))
         if others:
@@ -136,30 +161,83 @@ class DifferoGenerator(Generator):  # type: ignore[misc]
             optimizer.add(params, *self._outputs(others))
 
     def _outputs(self, points: list[_Point]) -> tuple[list[float], list[Any] | None]:
-        values = [_output(point, self._objective) for point in points]
+        values = [self._value(point) for point in points]
         limits = [
-            [limit.excess(_output(point, name)) for name, limit in self._limits]
+            [limit.excess(_constraint(point, name)) for name, limit in self._limits]
             if math.isfinite(value)
             else None
             for point, value in zip(points, values, strict=True)
         ]
         return values, limits if self._limits else None
 
+    def _value(self, point: _Point) -> float:
+        if _has_failed(point):
+            return math.nan
+        if self._objective not in point and (_has_id(point) or _is_from_xopt(point)):
+            return _left_out(point, self._objective)
+        return _output(point, self._objective)
+
+
+def _is_from_xopt(point: _Point) -> bool:
+    return "xopt_error" in point
+
+
+def _has_failed(point: _Point) -> bool:
+    """Optimas and Xopt mark a failed simulation, and leave its outputs out."""
+    status, error = point.get("_status"), point.get("xopt_error")
+    return getattr(status, "name", None) == "FAILED" or (
+        not labels.is_missing(error) and bool(error)
+    )
+
+
+def _left_out(point: _Point, name: str) -> float:
+    """A simulation may give up without an output, but the name may also be misspelled."""
+    message = f"a result lacks {name!r}, and so counts as a failure: it has {list(point)}"
+    warnings.warn(message, stacklevel=2)
+    return math.nan
+
+
+def _constraint(point: _Point, name: str) -> float:
+    if name in point:
+        return _output(point, name)
+    if _is_from_xopt(point):  # in a batch with other results, it would have been NaN
+        return _left_out(point, name)
+    raise ValueError(
+        f"a result lacks the constraint {name!r}: it has {list(point)}. Optimas returns only "
+        f"objectives and observables, so there list {name!r} among the VOCS's observables too"
+    )
+
+
+def _restore(value: Any, variable: Variable) -> Any:
+    """Optimas stores a set's values as text, and files round numbers, even past a bound."""
+    value = convert.plain(value)
+    if isinstance(variable, Categorical):
+        if not isinstance(value, str | numbers.Real) or value in variable.choices:
+            return value
+        matches = [c for c in variable.choices if str(c) == value or _same(value, c)]
+        return matches[0] if len(matches) == 1 else value
+    if isinstance(value, numbers.Real):
+        nearest = min(max(float(value), variable.low), variable.high)
+        if nearest != value and _same(value, nearest):
+            return nearest
+    return value
+
 
 def _as_dicts(results: Any) -> list[Any]:
     """A list of records, or a table with a row for each."""
     if not isinstance(results, Mapping) and (table := labels.fields(results)):
         return [dict(zip(table.names, row, strict=True)) for row in labels.records(table)[0]]
-    records = [(point, labels.fields(point)) for point in results]
-    return [point if record is None else record.as_dict() for point, record in records]
+    points = []
+    for point in results:
+        if (record := labels.fields(point)) is None:
+            raise TypeError(f"results must be a list of dicts, and holds {point!r:.80}")
+        points.append(record.as_dict())
+    return points
 
 
 def _has_id(point: _Point) -> bool:
     """A table that mixes both kinds of point holds None or NaN where there is no id."""
-    if not isinstance(point, Mapping):
-        raise TypeError(f"results must be a list of dicts, and holds {point!r:.80}")
-    given = point.get("_id")
-    return given is not None and given == given
+    return not labels.is_missing(point.get("_id"))
 
 
 def _id(point: _Point) -> int:

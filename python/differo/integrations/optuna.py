@@ -68,6 +68,7 @@ class DifferoSampler(BaseSampler):
         self._study_name = study_name
         self._finished: dict[int, FrozenTrial] = {}
         self._space: dict[str, BaseDistribution] = {}
+        self._unsearchable: set[str] = set()
         self._constraints: list[str] = []
         self._optimizer: Optimizer | None = None
         self._asked: dict[int, Trial] = {}
@@ -138,9 +139,15 @@ class DifferoSampler(BaseSampler):
         for trial in news:
             constraints.update(trial.constraints)
             for name, distribution in trial.distributions.items():
-                if not distribution.single():
+                if not distribution.single() and name not in self._unsearchable:
                     space[name] = _covering(space.get(name, distribution), distribution)
-        if space and (space != self._space or constraints != set(self._constraints)):
+        for name in list(space):
+            if space[name] != self._space.get(name) and not _is_searchable(space[name]):
+                self._unsearchable.add(name)
+                del space[name]
+        if not space:
+            self._space, self._optimizer, self._asked = {}, None, {}
+        elif space != self._space or constraints != set(self._constraints):
             news = [*self._finished.values(), *news]
             space = dict(sorted(space.items()))
             self._optimizer = Optimizer(
@@ -185,6 +192,7 @@ class DifferoSampler(BaseSampler):
         return vars(self) | {"_lock": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        self._unsearchable = set()  # older pickles lack it
         vars(self).update(state, _lock=threading.RLock())
 
 
@@ -196,6 +204,15 @@ def _covering(old: Any, new: Any) -> Any:
     finest = 1 if isinstance(old, IntDistribution) else None
     low, high = min(old.low, new.low), max(old.high, new.high)
     return type(old)(low, high, log=old.log, step=old.step if same_grid else finest)
+
+
+def _is_searchable(distribution: BaseDistribution) -> bool:
+    """Optuna allows ranges that differo doesn't, such as integers that a float cannot hold."""
+    try:
+        _variable(distribution)
+    except ValueError:
+        return False
+    return True
 
 
 def _variable(distribution: Any) -> Variable:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from differo._engine import labels
+from differo._engine.optimizer import Optimizer
 from differo._engine.result import Result
 from differo._engine.types import Floats
 from differo._extras import needs
@@ -43,9 +44,16 @@ def method(
     True
 
     `options` holds `budget` and any other argument of `differo.minimize`; `disp` shows progress.
+    Other options are ignored with a warning.
     Derivatives are not used. The result's `status` is 0, or 1 without a feasible point, or 99
     where the callback raised StopIteration.
     """
+    known = {*inspect.signature(minimize).parameters, *inspect.signature(Optimizer).parameters}
+    if unknown := [name for name in options if name not in known]:
+        # SciPy's own methods warn too, and packages that wrap them pass such options to any.
+        message = f"differo ignores the options {', '.join(unknown)}; its limit is budget"
+        warnings.warn(message, OptimizeWarning, stacklevel=3)
+        options = {name: value for name, value in options.items() if name in known}
     if budget is None:
         raise ValueError("differo needs the evaluations to spend: pass options={'budget': ...}")
     if tol is not None:
@@ -90,8 +98,8 @@ def _box(bounds: Any, d: int) -> Floats:
     box = np.array([labels.pair(each) for each in pairs], dtype=float)
     if box.shape not in ((d, 2), (1, 2)):
         raise ValueError(f"bounds must be a (low, high) pair for each of x0's {d} variables")
-    for index in np.flatnonzero(~np.isfinite(box).all(1)):
-        raise ValueError(f"variable {index}: differo needs finite bounds on both sides")
+    if not (finite := np.isfinite(box).all(axis=1)).all():
+        raise ValueError(f"variable {finite.argmin()}: differo needs finite bounds on both sides")
     return np.broadcast_to(box, (d, 2))
 
 
