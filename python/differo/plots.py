@@ -8,7 +8,7 @@ import numpy as np
 
 from differo._extras import needs
 from differo.experiments import Run, _measures
-from differo.experiments._run import CHECKPOINTS
+from differo.experiments._run import TRACE_SHARES
 
 with needs("plots"):
     from matplotlib import pyplot
@@ -18,8 +18,9 @@ with needs("plots"):
 
 __all__ = ["boxes", "convergence", "diversity", "strategies", "targets"]
 
-_MOST_PANELS = 120
-_FLOOR = 1e-8
+_MAX_PANELS = 120
+_LOG_FLOOR = 1e-8
+_LINE_STYLES = ("-", "--", ":")
 
 
 def convergence(runs: Iterable[Run]) -> Figure:
@@ -29,13 +30,14 @@ def convergence(runs: Iterable[Run]) -> Figure:
     figure, panels = _by_problem(listed)
     lines = {}
     for axes, case in panels:
-        for name, cell in case.items():
-            spent, style = np.multiply(CHECKPOINTS, cell[0].budget), _style(names.index(name))
-            traces = _drawable([run.trace for run in cell], axes)
+        for name, repeats in case.items():
+            spent = np.multiply(TRACE_SHARES, repeats[0].budget)
+            style = _style(names.index(name))
+            traces = _drawable([run.trace for run in repeats], axes)
             low, high = np.quantile(traces, [0.25, 0.75], axis=0, method="nearest")
             (lines[name],) = axes.plot(spent, np.median(traces, axis=0), **style)
             axes.fill_between(spent, low, high, color=style["color"], alpha=0.15, linewidth=0)
-        _count_evaluations(axes)
+        _evaluations_axis(axes)
     _legend(figure, lines)
     return figure
 
@@ -44,9 +46,9 @@ def boxes(runs: Iterable[Run]) -> Figure:
     """For each problem, a box plot of the final errors."""
     figure, panels = _by_problem(list(runs))
     for axes, case in panels:
-        samples = [_drawable([run.error for run in cell], axes) for cell in case.values()]
+        samples = [_drawable([run.error for run in repeats], axes) for repeats in case.values()]
         axes.boxplot([sample[np.isfinite(sample)] for sample in samples])
-        axes.set_xticks(range(1, len(case) + 1), map(_text, case), rotation=30, ha="right")
+        axes.set_xticks(range(1, len(case) + 1), map(_escaped, case), rotation=30, ha="right")
     return figure
 
 
@@ -60,7 +62,7 @@ def targets(runs: Iterable[Run]) -> Figure:
     lines = {}
     for index, name in enumerate(names):
         shares = _measures.reached([run.trace for run in listed if run.algorithm == name])
-        (lines[name],) = axes.plot(CHECKPOINTS, shares.mean(0), **_style(index))
+        (lines[name],) = axes.plot(TRACE_SHARES, shares.mean(0), **_style(index))
     axes.set(xlabel="budget spent", ylabel="share of targets reached", xlim=(0, 1), ylim=(0, 1.02))
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     _legend(figure, lines)
@@ -78,13 +80,14 @@ def strategies(history: Mapping[str, Any]) -> Figure:
         bred = np.asarray(history[column])[1:]  # no strategy made the first population
         return [span.mean() for span in np.array_split(bred, min(30, len(bred)))]
 
-    spent, lines = averaged("evaluations"), {}
+    spent = averaged("evaluations")
+    lines = {}
     use.stackplot(spent, [averaged(f"use:{name}") for name in names])
     for index, name in enumerate(names):
         (lines[name],) = probability.plot(spent, averaged(f"probability:{name}"), **_style(index))
     for axes, label in ((use, "share of trials"), (probability, "probability")):
         axes.set(ylabel=label, ylim=(0, 1.02))
-        _count_evaluations(axes)
+        _evaluations_axis(axes)
     _legend(figure, lines)
     return figure
 
@@ -106,13 +109,13 @@ def diversity(measured: Mapping[str, Any]) -> Figure:
     balance.set(ylabel="%")
     balance.legend(frameon=False)
     for axes in (median, centroid, balance):
-        _count_evaluations(axes)
+        _evaluations_axis(axes)
     return figure
 
 
 def _grid(panels: int, width: float = 3.8) -> tuple[Figure, list[Axes]]:
-    if panels > _MOST_PANELS:
-        raise ValueError(f"a figure holds at most {_MOST_PANELS} problems, got {panels}")
+    if panels > _MAX_PANELS:
+        raise ValueError(f"a figure holds at most {_MAX_PANELS} problems, got {panels}")
     columns = panels if panels < 4 else math.ceil(math.sqrt(panels))
     rows = math.ceil(panels / columns)
     figure = pyplot.figure(figsize=(max(6, width * columns), 3 * rows + 0.8), layout="constrained")
@@ -123,20 +126,22 @@ def _by_problem(runs: list[Run]) -> tuple[Figure, Iterator[tuple[Axes, dict[str,
     cases = _measures.grouped(runs)
     figure, panels = _grid(len(cases))
     for axes, title, case in zip(panels, _measures.titles(cases), cases.values(), strict=True):
-        axes.set_title(_text(title), fontsize="medium")
-        errors = np.array([run.error for cell in case.values() for run in cell])
+        axes.set_title(_escaped(title), fontsize="medium")
+        errors = np.array([run.error for repeats in case.values() for run in repeats])
         # Without a known optimum, an "error" is the value itself and may be negative.
-        solved = np.array([bool(run.solved_at) for cell in case.values() for run in cell])
+        solved = np.array([bool(run.solved_at) for repeats in case.values() for run in repeats])
         logarithmic = np.isfinite(errors).any() and ((errors > 0) | solved).all()
         axes.set(yscale="log" if logarithmic else "linear", ylabel="error")
     return figure, zip(panels, cases.values(), strict=True)
 
 
 def _drawable(errors: Any, axes: Axes) -> Any:
-    return np.maximum(errors, _FLOOR if axes.get_yscale() == "log" else -np.inf)
+    if axes.get_yscale() == "log":
+        return np.maximum(errors, _LOG_FLOOR)
+    return np.asarray(errors)
 
 
-def _count_evaluations(axes: Axes) -> None:
+def _evaluations_axis(axes: Axes) -> None:
     axes.set_xlabel("evaluations")
     axes.margins(x=0)
     axes.xaxis.set_major_locator(MaxNLocator(5))
@@ -144,20 +149,22 @@ def _count_evaluations(axes: Axes) -> None:
 
 
 def _style(index: int) -> dict[str, Any]:
-    return {"color": f"C{index % 10}", "linestyle": ("-", "--", ":")[index // 10 % 3]}
+    """The ten colours in turn, and then the same again with another line style."""
+    cycle, color = divmod(index, 10)
+    return {"color": f"C{color}", "linestyle": _LINE_STYLES[cycle % len(_LINE_STYLES)]}
 
 
-def _text(label: str) -> str:
+def _escaped(label: str) -> str:
     """Between two dollar signs, matplotlib would read a formula."""
     return label.replace("$", r"\$")
 
 
 def _legend(figure: Figure, lines: dict[str, Any]) -> None:
-    fits = int(figure.get_figwidth() / (0.7 + 0.08 * max(map(len, lines))))
+    inches_per_entry = 0.7 + 0.08 * max(map(len, lines))
     figure.legend(
         list(lines.values()),
-        list(map(_text, lines)),
+        list(map(_escaped, lines)),
         loc="outside upper center",
-        ncols=max(1, fits),
+        ncols=max(1, int(figure.get_figwidth() / inches_per_entry)),
         frameon=False,
     )

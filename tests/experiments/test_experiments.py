@@ -1,4 +1,3 @@
-import argparse
 import itertools
 import math
 import os
@@ -8,10 +7,10 @@ from dataclasses import astuple, replace
 import numpy as np
 import pytest
 from differo import experiments, problems
-from differo._cli import compare as command
 from differo.algorithms import DE, LSHADE
 from differo.experiments import Run, compare, load
 from scipy import stats
+from support.commands import differo
 
 SPHERE = problems.get("sphere", 3)
 
@@ -49,7 +48,7 @@ def test_processes_give_the_same_runs_and_the_file_holds_them(tmp_path):
 @pytest.mark.parametrize(
     ("solver", "kind", "cause"),
     [
-        (lambda *_: {}["k"], KeyError, "k"),
+        (lambda *_: {}["no such key"], KeyError, "no such key"),
         (lambda *_: os._exit(3), RuntimeError, "mine on sphere, seed 0: .* code 3"),
     ],
 )
@@ -190,7 +189,7 @@ def test_diversity_is_that_of_the_whole_population():
     assert columns["centroid_distance"][0] == pytest.approx(
         np.linalg.norm(x - x.mean(0), axis=1).mean() / diameter
     )
-    assert columns["exploration"].max() == 100 and columns["exploration"][-1] < 1
+    assert columns["exploration"][0] == 100 and columns["exploration"][-1] < 1
     assert columns["evaluations"][[0, -1]].tolist() == [30, 3000]
 
 
@@ -207,14 +206,11 @@ def test_cec_cost_leaves_the_functions_time_out(monkeypatch):
     assert experiments.cec_cost(DE(population=2000), replace(SPHERE, function=slow), runs=1) == 101
 
 
-def test_the_command(tmp_path, capsys):
-    parser = argparse.ArgumentParser()
-    command.configure(parser)
+def test_the_command(tmp_path):
     words = ["lshade", "de", "-p", "sphere", "step", "-d", "2", "3"]
     words += ["--seeds", "2", "--budget", "200", "--shift", "1"]
     files = ["-o", str(tmp_path / "runs.csv"), "--plot", str(tmp_path / "curves.svg")]
-    command.run(parser.parse_args(words + files))
-    assert "step+shift1, D = 3" in capsys.readouterr().out
+    assert "step+shift1, D = 3" in differo("compare", *words, *files).out
     assert len(load(tmp_path / "runs.csv")) == 16 and (tmp_path / "curves.svg").stat().st_size
 
 

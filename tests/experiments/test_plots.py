@@ -5,6 +5,7 @@ import differo
 import numpy as np
 import pytest
 from differo import experiments, plots, problems
+from differo.experiments import Run
 from matplotlib import pyplot
 
 SPHERE = problems.get("sphere", 2)
@@ -38,13 +39,52 @@ def test_convergence_shows_the_median_on_a_scale_that_fits(runs):
     assert y[0] == sorted(run.trace[0] for run in runs[6:9])[1]
 
 
-def test_boxes_and_targets(runs):
-    assert len(drawn(plots.boxes(runs)).axes[0].get_xticklabels()) == 2
-    ends = [line.get_ydata()[-1] for line in drawn(plots.targets(runs)).axes[0].lines]
-    assert ends == pytest.approx(list(experiments.targets_reached(runs).values()))
+def made(algorithm, first_error, last_errors):
+    """Runs whose error falls once, after half of the budget."""
+    return [
+        Run(algorithm, "p", 2, 100, seed, last, 100, None, 0, (first_error,) * 9 + (last,) * 5)
+        for seed, last in enumerate(last_errors)
+    ]
 
 
-def test_strategies_add_up():
+def test_boxes_show_each_algorithms_finite_errors():
+    runs = made("a", 99, [1, 2, 3, 4, 5]) + made("b", np.inf, [10, 30, np.inf])
+    (axes,) = drawn(plots.boxes(runs)).axes
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["a", "b"]
+    heights = {1: set(), 2: set()}
+    for line in axes.lines:
+        for x, y in line.get_xydata():
+            heights[round(x)].add(y)
+    assert heights == {1: {1, 2, 3, 4, 5}, 2: {10, 15, 20, 25, 30}}
+
+
+def test_targets_rise_as_the_errors_fall():
+    # Of the 51 targets, an error of 0.9 reaches 11, and one of 99 reaches the first.
+    a, b = drawn(plots.targets(made("a", 101, [0, 0.9]) + made("b", 99, [0.9]))).axes[0].lines
+    assert a.get_xdata()[[8, 9, -1]].tolist() == [0.5, 0.6, 1]
+    assert 51 * a.get_ydata() == pytest.approx([0] * 9 + [(51 + 11) / 2] * 5)
+    assert 51 * b.get_ydata() == pytest.approx([1] * 9 + [11] * 5)
+
+
+def test_strategies_are_averaged_over_spans_without_the_first_population():
+    share = np.array([0, *[0.2, 0.4] * 15, *[0.6, 1.0] * 15])
+    history = {
+        "evaluations": 10 * np.arange(61),
+        "use:a": share,
+        "use:b": 1 - share,
+        "probability:a": share / 2,
+        "probability:b": 1 - share / 2,
+    }
+    use, probability = drawn(plots.strategies(history)).axes
+    a, b = probability.lines
+    assert a.get_xdata()[[0, -1]].tolist() == [15, 595]
+    assert a.get_ydata() == pytest.approx([0.15] * 15 + [0.4] * 15)
+    assert b.get_ydata() == pytest.approx([0.85] * 15 + [0.6] * 15)
+    lowest_band = use.collections[0].get_paths()[0].vertices[:, 1]
+    assert set(lowest_band.round(9)) == {0, 0.3, 0.8}
+
+
+def test_strategies_take_an_optimizers_history():
     optimizer = differo.Optimizer(SPHERE.space, budget=2000, algorithm="adapss-jade", seed=0)
     with pytest.raises(ValueError, match="generation"):
         plots.strategies(optimizer.history)
@@ -55,9 +95,16 @@ def test_strategies_add_up():
     assert len(lines) == 4 and sum(line.get_ydata() for line in lines) == pytest.approx(1)
 
 
-def test_exploration_and_exploitation_add_up():
-    figure = drawn(plots.diversity(experiments.diversity("mide", SPHERE, budget=2000)))
-    assert sum(line.get_ydata() for line in figure.axes[2].lines) == pytest.approx(100)
+def test_diversity_shows_a_run_turn_from_exploration_to_exploitation():
+    measured = experiments.diversity("mide", SPHERE, budget=2000)
+    median, centroid, balance = drawn(plots.diversity(measured)).axes
+    for axes, column in ((median, "median_distance"), (centroid, "centroid_distance")):
+        (line,) = axes.lines
+        assert np.array_equal(line.get_data(), [measured["evaluations"], measured[column]])
+    assert median.get_yscale() == "log"
+    curves = {line.get_label(): line.get_ydata() for line in balance.lines}
+    assert curves["exploration"][[0, -1]] == pytest.approx([100, 0], abs=1)
+    assert curves["exploitation"][[0, -1]] == pytest.approx([0, 100], abs=1)
 
 
 @pytest.mark.parametrize("plot", [plots.convergence, plots.boxes, plots.targets])

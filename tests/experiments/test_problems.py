@@ -23,7 +23,7 @@ def test_the_optimum_is_where_it_is_said_to_be(name):
         assert -1e-9 <= problem(problem.argmin) <= 1e-9 + noise
         values = problem(points := sample(problem))
         assert (values > 0).all()
-        assert noise or values[3] == pytest.approx(problem(points[3]))
+        assert values[3] == pytest.approx(problem(points[3]), rel=1e-6, abs=noise)
     assert (abs(moved.argmin - plain.argmin) > 0).all()
 
 
@@ -47,6 +47,14 @@ def test_the_optimum_is_where_it_is_said_to_be(name):
 )
 def test_values_worked_by_hand(name, x, value):
     assert problems.get(name, len(x))(x) == pytest.approx(value)
+
+
+def test_the_quartics_noise_is_uniform_and_the_same_at_the_same_point():
+    quartic = problems.get("noisy_quartic", 2)
+    x = sample(quartic, 2000)
+    noise = quartic(x) - x[:, 0] ** 4 - 2 * x[:, 1] ** 4
+    assert np.quantile(noise, [0, 0.25, 0.5, 1]) == pytest.approx([0, 0.25, 0.5, 1], abs=0.03)
+    assert quartic(x[3]) == quartic(x)[3]
 
 
 def test_rotation_keeps_distances_and_the_seed_decides_it():
@@ -90,6 +98,8 @@ def test_suites_evaluate_above_their_optima_and_survive_pickling(name, count):
 def test_the_suites_own_facts():
     assert problems.get("CEC2017/f5", 10).optimum == 500
     assert problems.get("cec2011/F7").dimension == 20
+    cases = [("cec2011/F7", 10), ("cec2017/F5", 10), ("cec2022/F1", 10), ("cec2022/F1", 20)]
+    assert [problems.get(*case).allowance for case in cases] == [150e3, 100e3, 200e3, 1e6]
     bbob = problems.get("bbob/f3/i11", 5)
     assert bbob(bbob.argmin) == pytest.approx(bbob.optimum)
 

@@ -12,15 +12,14 @@ from differo._engine import convert
 from differo._engine.optimizer import Optimizer
 from differo.algorithms import Algorithm
 from differo.experiments import _rows
-from differo.experiments._run import Contestant, Key, Run, run
+from differo.experiments._run import AlgorithmOrSolver, PlannedRun, Run, execute
 from differo.problems import Problem, get
 
-_MOST_RUNS = 1_000_000
-_Job = tuple[str, Contestant, Problem, int, int, bool]
+_MAX_RUNS = 1_000_000
 
 
 def compare(
-    algorithms: str | Algorithm | Iterable[str | Algorithm] | Mapping[str, Contestant],
+    algorithms: str | Algorithm | Iterable[str | Algorithm] | Mapping[str, AlgorithmOrSolver],
     problems: str | Problem | Iterable[str | Problem],
     *,
     seeds: int | Iterable[int],
@@ -48,36 +47,40 @@ def compare(
     from tqdm import tqdm
 
     workers = convert.processes(workers)
-    jobs = _plan(_labelled(algorithms), _listed(problems), seeds, budget, stop_when_solved)
+    plan = _plan(_labelled(algorithms), _listed(problems), seeds, budget, stop_when_solved)
     file = None if path is None else Path(path)
-    done = {
-        row.key: row
-        for row in (_rows.prepare(file) if file else [])
-        if stop_when_solved or row.solved_at is None or row.evaluations == row.budget
-    }
+    stored = _rows.prepare(file) if file else []
+    done = {run.key: run for run in stored if stop_when_solved or not _stopped_early(run)}
+    todo = [planned for planned in plan if planned.key not in done]
     # Seed by seed, so that an interrupted experiment is even across algorithms and problems.
-    todo = sorted((job for key, job in jobs.items() if key not in done), key=lambda job: job[4])
+    todo.sort(key=lambda planned: planned.seed)
     hidden = None if progress is None else not progress
     with (
-        tqdm(total=len(jobs), initial=len(jobs) - len(todo), unit="run", disable=hidden) as bar,
-        closing(_execute(todo, workers)) as finished,
+        tqdm(total=len(plan), initial=len(plan) - len(todo), unit="run", disable=hidden) as bar,
+        closing(_execute_all(todo, workers)) as finished,
     ):
-        for row in finished:
-            done[row.key] = row
+        for run in finished:
+            done[run.key] = run
             if file:
-                _rows.append(file, row)
+                _rows.append(file, run)
             bar.update()
-    return [done[key] for key in jobs]
+    return [done[planned.key] for planned in plan]
 
 
-def _labelled(algorithms: object) -> dict[str, Contestant]:
+def _stopped_early(run: Run) -> bool:
+    return run.solved_at is not None and run.evaluations != run.budget
+
+
+def _labelled(algorithms: Any) -> dict[str, AlgorithmOrSolver]:
     if isinstance(algorithms, Mapping):
-        return {str(label): contestant for label, contestant in algorithms.items()}
-    many = isinstance(algorithms, Iterable) and not isinstance(algorithms, str)
-    listed: list[Contestant] = list(algorithms) if many else [algorithms]  # type: ignore[call-overload, list-item]
+        return {str(label): algorithm for label, algorithm in algorithms.items()}
+    if isinstance(algorithms, Iterable) and not isinstance(algorithms, str):
+        listed = list(algorithms)
+    else:
+        listed = [algorithms]
     if any(map(callable, listed)):
         raise TypeError("a solver needs a label: pass algorithms as a dict, {'label': solver}")
-    return {str(contestant): contestant for contestant in listed}
+    return {str(algorithm): algorithm for algorithm in listed}
 
 
 def _listed(problems: str | Problem | Iterable[str | Problem]) -> list[Problem]:
@@ -93,55 +96,57 @@ def _listed(problems: str | Problem | Iterable[str | Problem]) -> list[Problem]:
 
 
 def _plan(
-    contestants: dict[str, Contestant],
+    algorithms: dict[str, AlgorithmOrSolver],
     problems: list[Problem],
     seeds: int | Iterable[int],
     budget: int | None,
     stop_when_solved: bool,
-) -> dict[Key, _Job]:
+) -> list[PlannedRun]:
     """Every run, checked before the first starts."""
-    many = seeds if isinstance(seeds, Iterable) else range(convert.count("seeds", seeds))
-    given = list(islice(many, _MOST_RUNS + 1))
-    if not 1 <= len(contestants) * len(problems) * len(given) <= _MOST_RUNS:
+    if not isinstance(seeds, Iterable):
+        seeds = range(convert.count("seeds", seeds))
+    given = list(islice(seeds, _MAX_RUNS + 1))
+    if not 1 <= len(algorithms) * len(problems) * len(given) <= _MAX_RUNS:
         raise ValueError(
-            f"an experiment has 1 to {_MOST_RUNS:,} runs, got {len(contestants)} algorithms "
+            f"an experiment has 1 to {_MAX_RUNS:,} runs, got {len(algorithms)} algorithms "
             f"x {len(problems)} problems x {len(given)} seeds"
         )
-    numbers = [convert.count("seeds", seed) for seed in given]
+    distinct_seeds = dict.fromkeys(convert.count("seeds", seed) for seed in given)
     if budget is not None and convert.count("budget", budget) < 1:
         raise ValueError(f"budget must be at least 1, got {budget}")
-    jobs = {}
+    plan = []
     for problem in problems:
-        spend = int(budget or problem.allowance)
-        for label, contestant in contestants.items():
-            if not callable(contestant):
-                Optimizer(problem.space, budget=spend, algorithm=contestant, seed=0)
-            for seed in numbers:
-                key = (label, problem.name, problem.dimension, spend, seed)
-                jobs[key] = (label, contestant, problem, spend, seed, stop_when_solved)
-    return jobs
+        evaluations = int(budget or problem.allowance)
+        for label, algorithm in algorithms.items():
+            if not callable(algorithm):
+                Optimizer(problem.space, budget=evaluations, algorithm=algorithm, seed=0)
+            for seed in distinct_seeds:
+                plan.append(
+                    PlannedRun(label, algorithm, problem, evaluations, seed, stop_when_solved)
+                )
+    return plan
 
 
-def _execute(jobs: list[_Job], workers: int) -> Generator[Run, None, None]:
-    if workers == 1 or not jobs:
-        yield from (run(*job) for job in jobs)
+def _execute_all(plan: list[PlannedRun], workers: int) -> Generator[Run, None, None]:
+    if workers == 1 or not plan:
+        yield from map(execute, plan)
         return
     from differo._run.workers import Processes
 
     def work(index: int) -> Any:
-        return run(*jobs[index])
+        return execute(plan[index])
 
     with closing(Processes(work, workers)) as pool:
-        for index in range(len(jobs)):
+        for index in range(len(plan)):
             pool.submit(index, index)
-        waiting = len(jobs)
+        waiting = len(plan)
         while waiting:
             for index, reply in pool.wait(0.5):
                 result: object = reply.result
                 if isinstance(result, BaseException):
                     raise result
                 if not isinstance(result, Run):
-                    label, _, problem, _, seed, _ = jobs[index]
+                    label, _, problem, _, seed, _ = plan[index]
                     reason = getattr(result, "reason", result)
                     raise RuntimeError(f"{label} on {problem.name}, seed {seed}: {reason}")
                 waiting -= 1

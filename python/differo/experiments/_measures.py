@@ -61,19 +61,21 @@ def labels(runs: Iterable[Run]) -> list[str]:
 def titles(cases: Iterable[Case]) -> list[str]:
     """The problems' names, with the dimension and budget where a name comes more than once."""
     listed = list(cases)
-    distinct = len({name for name, _, _ in listed}) == len(listed)
-    return [name if distinct else f"{name}, D = {d}, budget {n:,}" for name, d, n in listed]
+    names = [name for name, _, _ in listed]
+    if len(set(names)) == len(names):
+        return names
+    return [f"{name}, D = {dimension}, budget {budget:,}" for name, dimension, budget in listed]
 
 
-def checked(measure: Measure) -> Measure:
+def check_measure(measure: Measure) -> None:
     if measure not in get_args(Measure):
         raise ValueError(f"measure must be 'error' or 'evaluations', got {measure!r}")
-    return measure
 
 
 def scores(runs: list[Run], measure: Measure) -> Floats:
     """Lower is better. An unsolved run counts as one evaluation past its budget."""
-    if checked(measure) == "error":
+    check_measure(measure)
+    if measure == "error":
         # Two runs in the same local minimum differ by rounding alone, which a test would rank.
         return np.array([0.0 if run.solved_at else float(f"{run.error:.10g}") for run in runs])
     return np.array([run.solved_at or run.budget + 1 for run in runs], dtype=float)
@@ -89,15 +91,28 @@ def moments(sample: Floats) -> tuple[float, float]:
 def summary(runs: list[Run]) -> Summary:
     errors = scores(runs, "error")
     needed = np.array([run.solved_at for run in runs if run.solved_at], dtype=float)
+    mean, std = moments(errors)
+    evaluations, evaluations_std = moments(needed)
     return Summary(
-        *runs[0].key[:4], len(runs), *moments(errors), float(np.median(errors)),
-        float(errors.min()), float(errors.max()), len(needed) / len(runs), *moments(needed),
-    )  # fmt: skip
+        algorithm=runs[0].algorithm,
+        problem=runs[0].problem,
+        dimension=runs[0].dimension,
+        budget=runs[0].budget,
+        runs=len(runs),
+        mean=mean,
+        std=std,
+        median=float(np.median(errors)),
+        best=float(errors.min()),
+        worst=float(errors.max()),
+        success_rate=len(needed) / len(runs),
+        evaluations=evaluations,
+        evaluations_std=evaluations_std,
+    )
 
 
 def summarize(runs: Iterable[Run]) -> list[Summary]:
     """One record for each algorithm and problem. `pandas.DataFrame` takes the list."""
-    return [summary(cell) for case in grouped(runs).values() for cell in case.values()]
+    return [summary(repeats) for case in grouped(runs).values() for repeats in case.values()]
 
 
 def reached(errors: ArrayLike) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from differo._engine.optimizer import Optimizer
 from differo._engine.types import Floats
 from differo.algorithms import Algorithm
-from differo.experiments._run import step
+from differo.experiments._run import run_generation
 from differo.problems import Problem, get
 
 _SAMPLES = 200
@@ -38,14 +38,17 @@ def diversity(
     - `centroid_distance`: the mean distance from the centroid, over the population's diameter.
     - `exploration`: `median_distance` as a percentage of its maximum. The rest is exploitation.
     """
-    spend = problem.allowance if budget is None else budget
-    optimizer = Optimizer(problem.space, budget=spend, algorithm=algorithm, seed=seed)
-    rows, mark = [], 0.0
+    if budget is None:
+        budget = problem.allowance
+    optimizer = Optimizer(problem.space, budget=budget, algorithm=algorithm, seed=seed)
+    rows = []
+    next_sample = 0.0
     while not optimizer.done:
-        step(optimizer, problem, problem)
-        used = spend - optimizer.remaining
-        if used >= mark or optimizer.done:
-            x, mark = optimizer.population.x, used + spend / (_SAMPLES - 1)
+        run_generation(optimizer, problem, problem)
+        used = budget - optimizer.remaining
+        if used >= next_sample or optimizer.done:
+            next_sample = used + budget / (_SAMPLES - 1)
+            x = optimizer.population.x
             rows.append((used, _median_distance(x), _centroid_distance(x)))
     evaluations, median, centroid = map(np.array, zip(*rows, strict=True))
     return {
@@ -64,24 +67,26 @@ def cec_cost(algorithm: str | Algorithm, problem: Problem | None = None, *, runs
     """
     if runs < 1:
         raise ValueError(f"runs must be at least 1, got {runs}")
-    chosen, inside = problem or get("cec2017/F18"), 0.0
+    chosen = problem or get("cec2017/F18")
+    in_function = 0.0
 
     def timed(x: Floats) -> Floats:
-        nonlocal inside
+        nonlocal in_function
         start = time.process_time()
         values = chosen(x)
-        inside += time.process_time() - start
+        in_function += time.process_time() - start
         return values
 
     start = time.process_time()
     for seed in range(runs):
         optimizer = Optimizer(chosen.space, budget=200_000, algorithm=algorithm, seed=seed)
         while not optimizer.done:
-            step(optimizer, chosen, timed)
-    middle = time.process_time()
+            run_generation(optimizer, chosen, timed)
+    runs_end = time.process_time()
     for index in range(1_000_000):
         x = 0.55 + index
         x = (x + x) / 2
         x = math.exp(math.log(math.sqrt(x * x)))
         x = x / (x + 2)
-    return (middle - start - inside) / runs / (time.process_time() - middle)
+    t0 = time.process_time() - runs_end
+    return (runs_end - start - in_function) / runs / t0

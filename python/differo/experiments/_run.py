@@ -4,20 +4,21 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from differo._engine.optimizer import Optimizer
 from differo._engine.types import Floats
 from differo.algorithms import Algorithm
 from differo.problems import Problem
 
-CHECKPOINTS = (0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
+TRACE_SHARES = (0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
+"""The shares of the budget after which a run's trace notes the error."""
 
 Solver: TypeAlias = Callable[[Callable[[ArrayLike], Floats], Problem, int, int], object]
-Contestant: TypeAlias = str | Algorithm | Solver
+AlgorithmOrSolver: TypeAlias = str | Algorithm | Solver
 Key: TypeAlias = tuple[str, str, int, int, int]
 
 
@@ -50,81 +51,110 @@ class _Finished(Exception):
 
 
 class _Meter:
-    """The objective as a contestant sees it. A point outside the space is paid for, not scored."""
+    """The objective as an algorithm sees it. A point outside the space is paid for, not scored."""
 
     def __init__(self, problem: Problem, budget: int, stop_when_solved: bool) -> None:
-        self.problem, self.budget, self.stop_when_solved = problem, budget, stop_when_solved
-        self.low, self.high = problem.bounds.T
-        self.marks = [math.ceil(share * budget) for share in CHECKPOINTS]
-        self.trace: list[float] = []
-        self.used, self.error, self.finished = 0, math.inf, False
+        self.problem = problem
+        self.budget = budget
+        self.stop_when_solved = stop_when_solved
+        self.evaluations = 0
+        self.error = math.inf
         self.solved_at: int | None = None
+        self.finished = False
+        self.trace: list[float] = []
+        self._traced_after = [math.ceil(share * budget) for share in TRACE_SHARES]
 
     def __call__(self, x: ArrayLike) -> Floats:
-        if self.used >= self.budget or (self.stop_when_solved and self.solved_at):
+        left = self.budget - self.evaluations
+        if left <= 0 or (self.stop_when_solved and self.solved_at is not None):
             self.finished = True
             raise _Finished
         points = np.asarray(x, dtype=float)
         values = self.problem(points)
-        errors = np.atleast_1d(values)[: self.budget - self.used] - (self.problem.optimum or 0)
+        errors = np.atleast_1d(values)[:left] - (self.problem.optimum or 0)
         if (errors < self.error).any():
-            self._record(np.atleast_2d(points)[: len(errors)], errors)
-        self.used += len(errors)
+            self._record(np.atleast_2d(points), errors)
+        self.evaluations += len(errors)
         return values
 
     def _record(self, points: Floats, errors: Floats) -> None:
         better = np.flatnonzero(errors < self.error)
-        counts = ((points[better] >= self.low) & (points[better] <= self.high)).all(1)
-        counts &= np.isfinite(errors[better])
-        for j, step in enumerate(self.problem.steps or ()):
-            if step:
-                levels = (points[better, j] - self.low[j]) / step
-                counts &= np.abs(levels - np.rint(levels)) <= 1e-6
-        if self.problem.constraints:
-            limits = np.reshape(self.problem.constraints(points[better]), (len(better), -1))
-            counts &= (limits <= 0).all(1)
-        for index in better[counts].tolist():
-            self.pass_marks(self.used + index)
+        scored = np.isfinite(errors[better]) & _feasible(self.problem, points[better])
+        for index in better[scored].tolist():
+            self.extend_trace(self.evaluations + index)
             self.error = min(self.error, float(errors[index]))
             solved = self.problem.optimum is not None and self.error <= self.problem.tolerance
             if solved and self.solved_at is None:
-                self.solved_at = self.used + index + 1
+                self.solved_at = self.evaluations + index + 1
 
-    def pass_marks(self, used: int) -> None:
-        self.trace += [self.error for mark in self.marks[len(self.trace) :] if mark <= used]
+    def extend_trace(self, evaluations: int) -> None:
+        """The error has stood as it is until after that many evaluations."""
+        due = self._traced_after[len(self.trace) :]
+        self.trace += [self.error for count in due if count <= evaluations]
 
 
-def step(optimizer: Optimizer, problem: Problem, objective: Callable[[Floats], Floats]) -> None:
+def _feasible(problem: Problem, points: Floats) -> NDArray[np.bool_]:
+    """For each point, whether it is inside the bounds, on the steps and within the constraints."""
+    low, high = problem.bounds.T
+    feasible = np.asarray(((points >= low) & (points <= high)).all(axis=1))
+    for j, step in enumerate(problem.steps or ()):
+        if step:
+            multiples = (points[:, j] - low[j]) / step
+            feasible &= np.abs(multiples - np.rint(multiples)) <= 1e-6
+    if problem.constraints:
+        constraints = np.reshape(problem.constraints(points), (len(points), -1))
+        feasible &= (constraints <= 0).all(axis=1)
+    return feasible
+
+
+def run_generation(
+    optimizer: Optimizer, problem: Problem, objective: Callable[[Floats], Floats]
+) -> None:
     batch = optimizer.ask()
-    limits = problem.constraints(batch.x) if problem.constraints else None
-    optimizer.tell(batch, objective(batch.x), limits)
+    constraints = problem.constraints(batch.x) if problem.constraints else None
+    optimizer.tell(batch, objective(batch.x), constraints)
 
 
-def run(
-    label: str,
-    contestant: Contestant,
-    problem: Problem,
-    budget: int,
-    seed: int,
-    stop_when_solved: bool,
-) -> Run:
+class PlannedRun(NamedTuple):
+    label: str
+    algorithm: AlgorithmOrSolver
+    problem: Problem
+    budget: int
+    seed: int
+    stop_when_solved: bool
+
+    @property
+    def key(self) -> Key:
+        return self.label, self.problem.name, self.problem.dimension, self.budget, self.seed
+
+
+def execute(planned: PlannedRun) -> Run:
+    label, algorithm, problem, budget, seed, stop_when_solved = planned
     meter = _Meter(problem, budget, stop_when_solved)
     start = time.perf_counter()
     try:
-        if callable(contestant):
-            contestant(meter, problem, budget, seed)
+        if callable(algorithm):
+            algorithm(meter, problem, budget, seed)
         else:
             optimizer = Optimizer(
-                problem.space, budget=budget, algorithm=contestant, seed=seed, threads=1
+                problem.space, budget=budget, algorithm=algorithm, seed=seed, threads=1
             )
             while not optimizer.done:
-                step(optimizer, problem, meter)
+                run_generation(optimizer, problem, meter)
     except Exception:  # a solver in C++ may hand _Finished back as another type
         if not meter.finished:
             raise
     seconds = round(time.perf_counter() - start, 3)
-    meter.pass_marks(budget)
+    meter.extend_trace(budget)
     return Run(
-        label, problem.name, problem.dimension, budget, seed, meter.error, meter.used,
-        meter.solved_at, seconds, tuple(float(f"{error:.4g}") for error in meter.trace),
-    )  # fmt: skip
+        algorithm=label,
+        problem=problem.name,
+        dimension=problem.dimension,
+        budget=budget,
+        seed=seed,
+        error=meter.error,
+        evaluations=meter.evaluations,
+        solved_at=meter.solved_at,
+        seconds=seconds,
+        trace=tuple(float(f"{error:.4g}") for error in meter.trace),
+    )

@@ -59,7 +59,8 @@ def _difference(
     with np.errstate(all="ignore"):
         pooled = np.dot([len(a) - 1, len(b) - 1], np.square([std_a, std_b])) / (len(a) + len(b) - 2)
         d = 0.0 if mean_a == mean_b else float((mean_b - mean_a) / np.sqrt(pooled))
-    return Difference(float(p), d, int(np.sign(lead)) if p < alpha else 0)
+    sign = int(np.sign(lead)) if p < alpha else 0
+    return Difference(p=float(p), cohens_d=d, sign=sign)
 
 
 def differences(
@@ -99,24 +100,27 @@ def friedman(runs: Iterable[Run], *, measure: Measure = "error") -> Ranking:
     names = labels(listed)
     # Means that agree to nine digits differ by rounding alone, and share their rank.
     means = [
-        [float(f"{scores(cell, measure).mean():.9g}") for cell in case.values()]
+        [float(f"{scores(repeats, measure).mean():.9g}") for repeats in case.values()]
         for case in grouped(listed).values()
         if len(case) == len(names)
     ]
     if not means:
         raise ValueError(f"no problem was run by all of {names}")
     ranks = _stats().rankdata(means, axis=1)
-    p = math.nan
-    if len(names) > 2:
-        p = _stats().friedmanchisquare(*ranks.T).pvalue if np.ptp(ranks) else 1.0
+    if len(names) < 3:
+        p = math.nan
+    elif np.ptp(ranks) == 0:  # SciPy would divide by 0
+        p = 1.0
+    else:
+        p = _stats().friedmanchisquare(*ranks.T).pvalue
     return Ranking(dict(zip(names, ranks.mean(0).tolist(), strict=True)), float(p))
 
 
 def kruskal(runs: Iterable[Run], *, measure: Measure = "error") -> dict[Case, float]:
     """The p of the Kruskal-Wallis test across the algorithms, by (problem, dimension, budget)."""
-    found = {}
+    p_values = {}
     for key, case in grouped(runs).items():
-        samples = [scores(cell, measure) for cell in case.values()]
+        samples = [scores(repeats, measure) for repeats in case.values()]
         differ = len(samples) > 1 and len(np.unique(np.concatenate(samples))) > 1
-        found[key] = float(_stats().kruskal(*samples).pvalue) if differ else 1.0
-    return found
+        p_values[key] = float(_stats().kruskal(*samples).pvalue) if differ else 1.0
+    return p_values

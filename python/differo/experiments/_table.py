@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from differo.experiments._measures import (
     Measure,
     Summary,
-    checked,
+    check_measure,
     grouped,
     labels,
     summary,
@@ -15,6 +15,8 @@ from differo.experiments._measures import (
 )
 from differo.experiments._run import Run
 from differo.experiments._statistics import Test, differences, friedman
+
+_MARKS = {1: "+", 0: "", -1: "-"}
 
 
 def table(
@@ -32,22 +34,23 @@ def table(
             its wins, ties and losses and the Friedman ranks. None needs no SciPy.
         published: Means to print in brackets, by (algorithm, problem, dimension).
     """
-    checked(measure)
+    check_measure(measure)
     listed = list(runs)
     cases, names = grouped(listed), labels(listed)
     tests = differences(listed, names[0], measure=measure, test=test) if test else {}
     rows = [["problem", *names]]
     for title, (key, case) in zip(titles(cases), cases.items(), strict=True):
+        problem, dimension, _ = key
         rows.append([title])
         for name in names:
             parts = [_cell(summary(case[name]), measure)] if name in case else []
             if key in tests.get(name, {}):
-                parts.append(("", "+", "-")[tests[name][key].sign])
-            if published and (name, *key[:2]) in published:
-                parts.append(f"[{_number(published[name, key[0], key[1]])}]")
+                parts.append(_MARKS[tests[name][key].sign])
+            if published and (name, problem, dimension) in published:
+                parts.append(f"[{_number(published[name, problem, dimension])}]")
             rows[-1].append(" ".join(filter(None, parts)))
     if tests:
-        signs = [[found.sign for found in tests[name].values()] for name in names[1:]]
+        signs = [[each.sign for each in tests[name].values()] for name in names[1:]]
         counts = ["/".join(str(column.count(sign)) for sign in (1, 0, -1)) for column in signs]
         rows.append([f"{names[0]} wins/ties/losses", "", *counts])
     if tests and any(len(case) == len(names) for case in cases.values()):
@@ -61,15 +64,22 @@ def _number(value: float) -> str:
     return f"{rounded:,.0f}" if 1e3 <= abs(rounded) < 1e7 else f"{rounded:.3g}"
 
 
-def _cell(found: Summary, measure: Measure) -> str:
-    mean, std, note = found.mean, found.std, ""
-    if measure == "evaluations":
-        if not found.success_rate:
-            return "unsolved"
-        mean, std = found.evaluations, found.evaluations_std
-        note = f" ({found.success_rate:.0%})" if found.success_rate < 1 else ""
-    steady = math.isnan(std) or std <= 1e-9 * abs(mean)
-    return _number(mean) + ("" if steady else f" ± {_number(float(f'{std:.2g}'))}") + note
+def _cell(figures: Summary, measure: Measure) -> str:
+    if measure == "error":
+        return _mean_and_std(figures.mean, figures.std)
+    if figures.success_rate == 0:
+        return "unsolved"
+    text = _mean_and_std(figures.evaluations, figures.evaluations_std)
+    if figures.success_rate < 1:
+        text += f" ({figures.success_rate:.0%})"
+    return text
+
+
+def _mean_and_std(mean: float, std: float) -> str:
+    if math.isnan(std) or std <= 1e-9 * abs(mean):
+        return _number(mean)
+    two_digits = float(f"{std:.2g}")
+    return f"{_number(mean)} ± {_number(two_digits)}"
 
 
 def _markdown(rows: list[list[str]]) -> str:

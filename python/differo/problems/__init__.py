@@ -14,13 +14,16 @@ from differo.problems._problem import Problem
 
 __all__ = ["Problem", "get", "names", "suite", "suites"]
 
-_MOST_VARIABLES = 10_000
-_FIXED = {problem.name: problem for problem in (*_designs.DESIGNS, _designs.LENNARD_JONES)}
+_MAX_VARIABLES = 10_000
+_MEMBER = _re.compile(r"(?P<suite>\w+)/f(?P<number>\d+)(?:/i(?P<instance>\d+))?")
+_OF_FIXED_DIMENSION = {
+    problem.name: problem for problem in (*_designs.DESIGNS, _designs.LENNARD_JONES)
+}
 
 
 def names() -> list[str]:
     """The problems that `get` knows by a name of their own."""
-    return [*_formulas.FORMULAS, *_FIXED]
+    return [*_formulas.FORMULAS, *_OF_FIXED_DIMENSION]
 
 
 def suites() -> list[str]:
@@ -33,21 +36,26 @@ def get(name: str, dimension: int = 30) -> Problem:
 
     The designs, the cluster and CEC 2011 have dimensions of their own.
     """
-    if name in _FIXED:
-        return _FIXED[name]
-    dimension = _checked(dimension)
+    if name in _OF_FIXED_DIMENSION:
+        return _OF_FIXED_DIMENSION[name]
+    dimension = _checked_dimension(dimension)
     if name in _formulas.FORMULAS:
         return _suites.formula(name, dimension)
-    member = _re.fullmatch(r"(\w+)/f(\d+)(?:(?<=\d)/i(\d+))?", name.lower())
-    if not member or member[1] not in _suites.SUITES or (member[3] and member[1] != "bbob"):
+    member = _MEMBER.fullmatch(name.lower())
+    if (
+        member is None
+        or member["suite"] not in _suites.SUITES
+        or (member["instance"] and member["suite"] != "bbob")
+    ):
         raise ValueError(
             f"unknown problem {name!r}: use one of {', '.join(names())}, or a name such as "
             f"'cec2017/F5' from the suites {', '.join(_suites.SUITES)}"
         )
-    build, numbers = _suites.SUITES[member[1]]
-    if int(member[2]) not in numbers:
-        raise ValueError(f"unknown problem {name!r}: {member[1]} has the functions {numbers}")
-    return build(int(member[2]), dimension, int(member[3] or 1))
+    build, numbers = _suites.SUITES[member["suite"]]
+    number = int(member["number"])
+    if number not in numbers:
+        raise ValueError(f"unknown problem {name!r}: {member['suite']} has the functions {numbers}")
+    return build(number, dimension, int(member["instance"] or 1))
 
 
 def suite(name: str, dimension: int = 30, *, instance: int = 1) -> list[Problem]:
@@ -60,10 +68,10 @@ def suite(name: str, dimension: int = 30, *, instance: int = 1) -> list[Problem]
     if name not in _suites.SUITES:
         raise ValueError(f"unknown suite {name!r}: use one of {', '.join(suites())}")
     build, numbers = _suites.SUITES[name]
-    return [build(number, _checked(dimension), instance) for number in numbers]
+    return [build(number, _checked_dimension(dimension), instance) for number in numbers]
 
 
-def _checked(dimension: int) -> int:
-    if not 2 <= convert.integer("dimension", dimension) <= _MOST_VARIABLES:
-        raise ValueError(f"dimension must be from 2 to {_MOST_VARIABLES:,}, got {dimension}")
+def _checked_dimension(dimension: int) -> int:
+    if not 2 <= convert.integer("dimension", dimension) <= _MAX_VARIABLES:
+        raise ValueError(f"dimension must be from 2 to {_MAX_VARIABLES:,}, got {dimension}")
     return int(dimension)

@@ -21,7 +21,7 @@ def _spring_weight(x: Floats) -> Any:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _spring_limits(x: Floats) -> Floats:
+def _spring_constraints(x: Floats) -> Floats:
     wire, coil, turns = x.T
     shear = (4 * coil**2 - wire * coil) / (12566 * (coil * wire**3 - wire**4))
     return _columns(
@@ -37,7 +37,7 @@ def _beam_cost(x: Floats) -> Any:
     return 1.10471 * weld**2 * seam + 0.04811 * height * width * (14 + seam)
 
 
-def _beam_limits(x: Floats) -> Floats:
+def _beam_constraints(x: Floats) -> Floats:
     weld, seam, height, width = x.T
     load, length, young, rigidity = 6000, 14, 30e6, 12e6
     radius = np.sqrt(seam**2 / 4 + ((weld + height) / 2) ** 2)
@@ -62,7 +62,7 @@ def _vessel_cost(x: Floats) -> Any:
     return material + shell**2 * (3.1661 * length + 19.84 * radius)
 
 
-def _vessel_limits(x: Floats) -> Floats:
+def _vessel_constraints(x: Floats) -> Floats:
     shell, head, radius, length = x.T
     volume = np.pi * radius**2 * (length + 4 / 3 * radius)
     return _columns(0.0193 * radius - shell, 0.00954 * radius - head, 1296e3 - volume, length - 240)
@@ -78,7 +78,7 @@ def _reducer_weight(x: Floats) -> Any:
     )
 
 
-def _reducer_limits(x: Floats) -> Floats:
+def _reducer_constraints(x: Floats) -> Floats:
     face, module, teeth, length1, length2, shaft1, shaft2 = x.T
     pitch = module * teeth
     ratios = _columns(
@@ -103,7 +103,7 @@ def _truss_volume(x: Floats) -> Any:
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _truss_limits(x: Floats) -> Floats:
+def _truss_constraints(x: Floats) -> Floats:
     outer, middle = x.T
     stiffness = np.sqrt(2) * outer**2 + 2 * outer * middle
     stresses = _columns(
@@ -126,29 +126,38 @@ def _cluster_energy(x: Floats) -> Any:
 def _design(
     name: str,
     cost: Any,
-    limits: Any,
+    constraints: Any,
     bounds: list[tuple[float, float]],
     best: float,
     steps: tuple[float | None, ...] | None = None,
 ) -> Problem:
     return Problem(
-        name, cost, np.array(bounds, dtype=float), best, None, steps, limits, 30_000, 1e-4 * best
+        name,
+        cost,
+        np.array(bounds, dtype=float),
+        optimum=best,
+        steps=steps,
+        constraints=constraints,
+        budget=30_000,
+        tolerance=1e-4 * best,
     )
 
 
 DESIGNS = [
-    _design("spring", _spring_weight, _spring_limits, [(0.05, 2), (0.25, 1.3), (2, 15)], 0.0126652),
+    _design(
+        "spring", _spring_weight, _spring_constraints, [(0.05, 2), (0.25, 1.3), (2, 15)], 0.0126652
+    ),
     _design(
         "welded_beam",
         _beam_cost,
-        _beam_limits,
+        _beam_constraints,
         [(0.1, 2), (0.1, 10), (0.1, 10), (0.1, 2)],
         1.724852,
     ),
     _design(
         "pressure_vessel",
         _vessel_cost,
-        _vessel_limits,
+        _vessel_constraints,
         [(0.0625, 6.1875), (0.0625, 6.1875), (10, 200), (10, 200)],
         6059.714,
         (0.0625, 0.0625, None, None),
@@ -156,12 +165,12 @@ DESIGNS = [
     _design(
         "speed_reducer",
         _reducer_weight,
-        _reducer_limits,
+        _reducer_constraints,
         [(2.6, 3.6), (0.7, 0.8), (17, 28), (7.3, 8.3), (7.3, 8.3), (2.9, 3.9), (5, 5.5)],
         2994.471,
         (None, None, 1, None, None, None, None),
     ),
-    _design("three_bar_truss", _truss_volume, _truss_limits, [(0, 1), (0, 1)], 263.8958),
+    _design("three_bar_truss", _truss_volume, _truss_constraints, [(0, 1), (0, 1)], 263.8958),
 ]
 
 LENNARD_JONES = Problem(

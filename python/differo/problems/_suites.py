@@ -52,15 +52,26 @@ def _emde(number: int, dimension: int, _: int) -> Problem:
 def _minion(year: int, number: int, dimension: int) -> Any:
     with needs("cec"):
         import minionpy
-    kind = getattr(minionpy, f"CEC{year}Functions")
+    functions = getattr(minionpy, f"CEC{year}Functions")
     try:
-        source = kind(number) if year == 2011 else kind(number, dimension)
-        if year != 2011:
+        if year == 2011:
+            source = functions(number)
+        else:
+            source = functions(number, dimension)
             source([[0.0] * dimension])  # some dimensions are refused only when evaluated
     except Exception as error:  # minionpy refuses with a bare Exception
         reason = str(error).strip()
         raise ValueError(f"cec{year}/F{number} at dimension {dimension}: {reason}") from None
     return source
+
+
+def _cec_budget(year: int, dimension: int) -> int | None:
+    """The years whose protocol is not 10,000 evaluations per variable."""
+    if year == 2011:
+        return 150_000
+    if year == 2022:
+        return 1_000_000 if dimension == 20 else 200_000
+    return None
 
 
 def _cec(year: int) -> Callable[[int, int, int], Problem]:
@@ -69,7 +80,7 @@ def _cec(year: int) -> Callable[[int, int, int], Problem]:
             return np.array(_minion(year, number, dimension)(x.tolist()))
 
         source = _minion(year, number, dimension)
-        budget = {2011: 150_000, 2022: 1_000_000 if dimension == 20 else 200_000}.get(year)
+        budget = _cec_budget(year, dimension)
         bounds = np.array(source.get_bounds(), dtype=float)
         return Problem(f"cec{year}/F{number}", function, bounds, source.get_f_opt(), budget=budget)
 
@@ -121,12 +132,12 @@ class Suite(NamedTuple):
 
 
 SUITES = {
-    "yao": Suite(_yao, (*range(1, 14),)),
-    "emde": Suite(_emde, (*range(1, 28),)),
-    "cec2005": Suite(_cec2005, (*range(6, 15),)),
-    "cec2011": Suite(_cec(2011), (*range(1, 23),)),
-    "cec2014": Suite(_cec(2014), (*range(1, 31),)),
+    "yao": Suite(_yao, tuple(range(1, 14))),
+    "emde": Suite(_emde, tuple(range(1, 28))),
+    "cec2005": Suite(_cec2005, tuple(range(6, 15))),
+    "cec2011": Suite(_cec(2011), tuple(range(1, 23))),
+    "cec2014": Suite(_cec(2014), tuple(range(1, 31))),
     "cec2017": Suite(_cec(2017), (1, *range(3, 31))),  # its organisers withdrew F2
-    "cec2022": Suite(_cec(2022), (*range(1, 13),)),
-    "bbob": Suite(_bbob, (*range(1, 25),)),
+    "cec2022": Suite(_cec(2022), tuple(range(1, 13))),
+    "bbob": Suite(_bbob, tuple(range(1, 25))),
 }
