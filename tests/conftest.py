@@ -1,5 +1,6 @@
 """Hypothesis is seeded, and has no deadlines: speed is the benchmarks' job."""
 
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -10,3 +11,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(params=["native", "portable"])
+def form(request, monkeypatch):
+    """Runs a test with this system's process control, and again with that of Windows."""
+    if request.param == "portable":
+        monkeypatch.setenv("DIFFERO_PORTABLE_PROCESSES", "1")
+    return request.param

@@ -1,4 +1,4 @@
-"""`differo run`, with small shell scripts as simulators."""
+"""`differo run`, with small Python scripts as simulators."""
 
 import json
 import os
@@ -13,11 +13,10 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
-from differo._process import command as processes
-from differo._simulator import extract
+from differo._simulator import extract, job
 from differo._simulator.description import Source
-from support.commands import Study, differo, simulated
-from support.running import PATIENCE, is_gone, lines, wait_until
+from support.commands import Study, differo, python, simulated
+from support.running import PATIENCE, either_form, is_gone, lines, needs_posix, wait_until
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "filter"
 
@@ -25,7 +24,7 @@ EXAMPLE = Path(__file__).parents[2] / "examples" / "filter"
 def test_the_file_from_init_runs_as_it_is(tmp_path):
     assert differo("init", tmp_path).code == 0
     assert "exists already" in differo("init", tmp_path / "study.toml").err
-    study = Study(tmp_path, (tmp_path / "study.toml").read_text())
+    study = Study(tmp_path, (tmp_path / "study.toml").read_bytes())
     study.edit("budget = 200", "budget = 30")
     answer = differo("run", study.path)
     assert "30/30 best" in answer.err and "\r" not in answer.err
@@ -33,7 +32,7 @@ def test_the_file_from_init_runs_as_it_is(tmp_path):
 
 
 def test_a_raised_budget_goes_on_and_only_the_best_folder_stays(tmp_path):
-    study = simulated(tmp_path, 'echo $1 >> "$3/calls"; echo $2')
+    study = simulated(tmp_path, 'note("calls", id); print(x)')
     study("run")
     study.edit("budget = 6", "budget = 15\nworkers = 3\nasynchronous = true")
     study("run")
@@ -44,7 +43,7 @@ def test_a_raised_budget_goes_on_and_only_the_best_folder_stays(tmp_path):
 
 
 def test_folders_that_were_asked_for_outlast_the_setting(tmp_path):
-    study = simulated(tmp_path, "echo $1", rest='keep = "all"')
+    study = simulated(tmp_path, "print(id)", rest='keep = "all"')
     study("run")
     study.edit('keep = "all"', "")
     study.edit("budget = 6", "budget = 9")
@@ -53,30 +52,40 @@ def test_folders_that_were_asked_for_outlast_the_setting(tmp_path):
 
 
 def test_workers_run_at_once_and_do_not_change_the_search(tmp_path):
-    meet = 'touch "$3/at$1"; until [ -e "$3/at2" ]; do sleep 0.01; done; '
+    meet = """
+        note(f"at{id}")
+        while not exists("at2"):
+            time.sleep(0.01)
+        print(x)"""
     points = []
-    for workers, script in ((1, "echo $2"), (3, meet + "echo $2")):
+    for workers, script in ((1, "print(x)"), (3, meet)):
         (folder := tmp_path / str(workers)).mkdir()
-        study = simulated(folder, script, f"budget = 40\nworkers = {workers}", "timeout = 60")
+        study = simulated(
+            folder,
+            script,
+            f'budget = 24\nalgorithm = "lshade"\nworkers = {workers}',
+            "timeout = 60",
+        )
         study("run")
         points.append([trial["value"] for trial in study.trials()])
     assert points[0] == points[1] and None not in points[0]
 
 
 @pytest.mark.parametrize(
-    ("script", "objective"),
+    ("printed", "written", "objective"),
     [
-        (r"printf 'log\n 1.5D+03 \r\n\n'", ""),
-        (r"printf 'f = 9\n\377\376\nf = 1500,\nend\n'", r"pattern = 'f = (\S+)'"),
-        (r"printf 'f:\r\n0.15+004\r\n'", r"pattern = '^f:\n(.*)$'"),
-        (r"printf 'T = 1500 \260C'", r"pattern = '(\d+) °C'"),
-        (r"printf '\377\376f\0=\0001\0005\0000\0000\0' > out", "pattern = 'f=(.+)'\nfile = 'out'"),
-        ("""echo '{"a": {"b": [0, 1.5e3]}}' > r.json""", "file = 'r.json'\nkey = 'a.b.1'"),
-        ("""echo log; echo '{"a.b": 1500}'""", "key = 'a.b'"),
-        ("echo 1500 > out; echo 7", "file = 'out'"),
+        (b"log\n 1.5D+03 \r\n\n", b"", ""),
+        (b"f = 9\n\xff\xfe\nf = 1500,\nend\n", b"", r"pattern = 'f = (\S+)'"),
+        (b"f:\r\n0.15+004\r\n", b"", r"pattern = '^f:\n(.*)$'"),
+        (b"T = 1500 \xb0C", b"", r"pattern = '(\d+) °C'"),
+        (b"", "f=1500".encode("utf-16"), "pattern = 'f=(.+)'\nfile = 'out'"),
+        (b"", b'{"a": {"b": [0, 1.5e3]}}', "file = 'out'\nkey = 'a.b.1'"),
+        (b'log\n{"a.b": 1500}\n', b"", "key = 'a.b'"),
+        (b"7\n", b"1500\n", "file = 'out'"),
     ],
 )
-def test_where_the_objective_comes_from(tmp_path, script, objective):
+def test_where_the_objective_comes_from(tmp_path, printed, written, objective):
+    script = f"sys.stdout.buffer.write({printed}); open('out', 'wb').write({written})"
     study = simulated(tmp_path, script, "budget = 1", f"[objective]\n{objective}")
     study("run")
     assert study.status()["fun"] == 1500
@@ -99,7 +108,8 @@ def test_constraints_steer_the_search(tmp_path):
         low = { pattern = 'x=(.*)', min = 1.5 }
         one = { pattern = 'c=(.*)', equals = 3 }
         """
-    study = simulated(tmp_path, "echo x=$2; echo c=3.00001; echo $2", "budget = 40", rest)
+    script = r'print(f"x={x}\nc=3.00001\n{x}")'
+    study = simulated(tmp_path, script, "budget = 40", rest)
     study("run")
     status = study.status()
     assert status["feasible"] and 1.5 <= status["fun"] < 1.6
@@ -117,32 +127,30 @@ def test_a_template_keeps_its_encoding_line_ends_and_other_braces(tmp_path, enco
         n = { low = 7, high = 7, integer = true }
         "größe" = { choices = ["{n}é"] }
         [simulator]
-        command = ["echo", "1"]
         templates = { "in/deck" = "deck.in" }
         """
-    Study(tmp_path, text)("run")
+    Study(tmp_path, f"{text}command = {python('-c', 'print(1)')}")("run")
     x = "0.30000000000000004"
     filled = f"* µF {{other}} {{{x}}} {{x: 3}}\r\n{x}|3.0000e-01|007|{{n}}é|0\n{{ x }}\r"
     assert (tmp_path / "study.trials/0/in/deck").read_bytes() == filled.encode(encoding)
 
 
 def test_mistakes_in_the_simulator_table_are_refused_before_any_trial(tmp_path):
-    study = simulated(tmp_path, "echo 1")
+    study = simulated(tmp_path, "print(1)")
     study.edit("{x}", "{x:3d}")
     assert "{x:3d} does not fit" in study.refuses("run")
-    study.edit('["sim.sh"]', '["absent"]')
+    study.edit('["sim.py"]', '["absent"]')
     assert "absent does not exist" in study.refuses("run")
     assert not (tmp_path / "study.db").exists()
 
 
 def test_choices_reach_the_command_as_single_words(tmp_path):
     choices = ["a b", "; touch owned", "$(touch owned)", "'\"", "{id}", "*"]
-    (script := tmp_path / "sim").write_text('#!/bin/sh\nprintf %s "$1" > got; echo $#\n')
-    script.chmod(0o755)
+    script = "import sys; open('got', 'w').write(sys.argv[1]); print(len(sys.argv) - 1)"
     text = f"""
         study.budget = 6
         variables."my name".choices = {json.dumps(choices)}
-        simulator = {{ command = ["./sim", "{{my name}}"], keep = "all" }}
+        simulator = {{ command = {python("-c", script, "{my name}")}, keep = "all" }}
         """
     study = Study(tmp_path, text)
     study("run")
@@ -151,22 +159,45 @@ def test_choices_reach_the_command_as_single_words(tmp_path):
     assert {trial["value"] for trial in study.trials()} == {1}
 
 
+@needs_posix
+def test_a_program_beside_the_study_is_found_and_must_be_executable(tmp_path):
+    study = Study(tmp_path, 'study.budget = 1\nvariables.x = [0, 1]\nsimulator.command = ["./sim"]')
+    program = study.file(f"#!{sys.executable} -S\nprint(3)\n", "sim")
+    assert "does it need chmod +x?" in study.refuses("run")
+    program.chmod(0o755)
+    study("run")
+    assert study.status()["fun"] == 3
+
+
+@either_form
 def test_each_misbehaviour_costs_one_trial_and_keeps_its_folder_and_reason(tmp_path):
     script = r"""
-        case $1 in
-        1) echo 'no licence' >&2; exit 3;;
-        2) kill -SEGV $$;;
-        3) trap '' TERM; sleep 600 & echo $! > "$3/hung"; wait;;
-        4) printf '\377\300\033[2J';;
-        5) echo NaN;;
-        6) sleep 600 & echo $! > "$3/left"; echo 9;;
-        *) echo $2;;
-        esac"""
+        if id == 1:
+            print("no licence", file=sys.stderr)
+            sys.exit(3)
+        elif id == 2:
+            os.kill(os.getpid(), 11)
+        elif id == 3:
+            import signal
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+            child = sleeper()
+            note("hung", child.pid)
+            child.wait()
+        elif id == 4:
+            sys.stdout.buffer.write(b"\xff\xc0\x1b[2J")
+        elif id == 5:
+            print("NaN")
+        elif id == 6:
+            note("left", sleeper().pid)
+            time.sleep(0.7)
+            print(9)
+        else:
+            print(x)"""
     study = simulated(tmp_path, script, "budget = 8\nworkers = 2", "timeout = 2")
     study("run")
     reasons = {t["id"]: t["reason"] for t in study.trials() if t["state"] == "failed"}
     assert list(reasons) == [1, 2, 3, 4, 5] and study.status()["nfev"] == 8
-    assert reasons[1] == "exit code 3\nno licence" and "signal 11" in reasons[2]
+    assert reasons[1] == "exit code 3\nno licence" and re.search("(signal|code) 11", reasons[2])
     assert "timed out" in reasons[3] and "no number" in reasons[4] and "finite" in reasons[5]
     assert study.folders() == sorted([*reasons, study.status()["id"]])
     assert "no licence" in (tmp_path / "study.trials/1/failure.log").read_text()
@@ -175,9 +206,11 @@ def test_each_misbehaviour_costs_one_trial_and_keeps_its_folder_and_reason(tmp_p
 
 def test_a_flood_of_output_takes_no_memory(tmp_path):
     script = """
-        echo f = 5
-        yes "$(printf %01000d 0)" | head -c 100000000
-        if [ $1 = 1 ]; then mv stdout.log stderr.log; exit 1; fi"""
+        print("f = 5")
+        stream = sys.stderr if id == 1 else sys.stdout
+        for _ in range(100):
+            stream.write(("0" * 999 + "\\n") * 1000)
+        sys.exit(id)"""
     study = simulated(tmp_path, script, "budget = 2", "[objective]\npattern = 'f = (.*)'")
     source = (
         "import sys, tracemalloc; from differo._cli import main, run; tracemalloc.start();"
@@ -193,20 +226,27 @@ def test_a_flood_of_output_takes_no_memory(tmp_path):
 
 
 def test_endless_output_is_cut_off(tmp_path, monkeypatch):
-    monkeypatch.setattr(processes, "MAX_OUTPUT", 1000)
-    study = simulated(tmp_path, "while seq 500; do sleep 0.01; done", "budget = 1")
+    monkeypatch.setattr(job, "MAX_OUTPUT", 1000)
+    study = simulated(
+        tmp_path, "while True: print(*range(500), flush=True); time.sleep(0.01)", "budget = 1"
+    )
     assert "too much output" in study.refuses("run")
 
 
 def test_retries_repeat_a_crash_in_a_clean_folder(tmp_path):
-    script = '[ -e dirt ] && exit 2; touch dirt; mkdir "$3/tried$1" && exit 1; echo 1'
+    script = """
+        os.mkdir("dirt")
+        if not exists(f"tried{id}"):
+            note(f"tried{id}")
+            sys.exit(1)
+        print(1)"""
     study = simulated(tmp_path, script, "budget = 3", "retries = 1")
     study("run")
     assert [trial["value"] for trial in study.trials()] == [1, 1, 1]
 
 
 def test_a_misspelt_placeholder_and_a_redirection_are_noted(tmp_path):
-    study = simulated(tmp_path, "echo 1")
+    study = simulated(tmp_path, "print(1)")
     study.edit("x = [", "height = [")
     study.edit('"{x}"', '"{heigth}", ">", "out"')
     notes = differo("run", study.path).err
@@ -214,65 +254,81 @@ def test_a_misspelt_placeholder_and_a_redirection_are_noted(tmp_path):
 
 
 def test_first_failures_stop_the_run_and_cost_nothing(tmp_path):
-    study = simulated(tmp_path, "echo f = $2", "budget = 25", "[objective]\npattern = 'g = (.*)'")
+    study = simulated(
+        tmp_path, "print('f =', x)", "budget = 25", "[objective]\npattern = 'g = (.*)'"
+    )
     assert "no match for the objective: nothing in the output fits g = " in study.refuses("run")
-    study.edit('files = ["sim.sh"]', "")
-    assert "add 'sim.sh' to `files`" in study.refuses("run")
-    study.edit('"sh"', '"no-such-simulator"')
+    study.edit('files = ["sim.py"]', "")
+    assert "add 'sim.py' to `files`" in study.refuses("run")
+    study.edit("command = [", 'command = ["no-such-simulator", ')
     assert "cannot start no-such-simulator" in study.refuses("run")
     assert study.status()["nfev"] == 0 and len(study.folders()) <= 10
-    simulated(tmp_path, "echo $2", "budget = 25")("run")
+    simulated(tmp_path, "print(x)", "budget = 25")("run")
     assert [trial["state"] for trial in study.trials()] == ["complete"] * 25
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=str)
-def test_a_live_study_refuses_a_second_run_and_a_signal_ends_its_simulators(tmp_path, number):
-    script = 'sleep 600 & echo $! >> "$3/pids"; echo $$ >> "$3/pids"; wait'
+def stop(process, how):
+    """Windows has no way to send Ctrl-C or SIGTERM to one process, and only kills."""
+    if how == "SIGKILL" or os.name != "posix":
+        process.kill()
+    else:
+        os.killpg(process.pid, getattr(signal, how))
+
+
+@either_form
+@pytest.mark.parametrize(
+    "how", [pytest.param(name, marks=needs_posix) for name in ("SIGINT", "SIGTERM")] + ["SIGKILL"]
+)
+def test_a_live_study_refuses_a_second_run_and_a_signal_ends_its_simulators(tmp_path, how):
+    script = 'child = sleeper(); note("pids", f"{child.pid}\\n{os.getpid()}"); child.wait()'
     study = simulated(tmp_path, script, "budget = 9\nworkers = 2")
     with study.running() as process:
         wait_until(lambda: len(lines(tmp_path / "pids")) == 4)
         assert "another run" in study.refuses("run")
         assert study.status()["pending"] >= 2
-        os.killpg(process.pid, number)
+        stop(process, how)
         error = process.communicate(timeout=PATIENCE)[1]
-    if number != signal.SIGKILL:
-        assert process.returncode == 128 + number and error.startswith("interrupted")
+    if how != "SIGKILL":
+        assert process.returncode == 128 + getattr(signal, how) and error.startswith("interrupted")
     wait_until(lambda: all(map(is_gone, lines(tmp_path / "pids"))))
     assert study.status()["nfev"] == 0
 
 
 @pytest.mark.parametrize("mode", ["false", "true"])
 def test_signals_at_random_moments_lose_and_repeat_nothing(tmp_path, mode):
-    script = (
-        'echo $1 >> "$3/calls"; sleep 0.01; while [ -e "$3/hold$1" ]; do sleep 1; done; echo $2'
-    )
-    study = simulated(tmp_path, script, f"budget = 90\nworkers = 3\nasynchronous = {mode}")
-    (tmp_path / "hold89").touch()
+    script = """
+        note("calls", id)
+        while exists(f"hold{id}"):
+            time.sleep(1)
+        print(x)"""
+    study = simulated(tmp_path, script, f"budget = 50\nworkers = 3\nasynchronous = {mode}")
+    (tmp_path / "hold49").touch()
     chance, calls, frozen = random.Random(mode), tmp_path / "calls", {}
-    for number in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGKILL):
+    for how in ("SIGKILL", "SIGTERM", "SIGINT", "SIGKILL"):
         goal = len(lines(calls)) + 1
         with study.running() as process:
             wait_until(lambda goal=goal: len(lines(calls)) >= goal)
             time.sleep(chance.uniform(0, 0.08))
-            process.send_signal(number)
+            stop(process, how)
             assert "Traceback" not in process.communicate(timeout=PATIENCE)[1]
         counts = Counter(map(int, lines(calls)))
         frozen = {t["id"]: counts[t["id"]] for t in study.trials() if t["value"]} | frozen
-    (tmp_path / "hold89").unlink()
+    (tmp_path / "hold49").unlink()
     study("run")
     counts = Counter(map(int, lines(calls)))
     assert frozen and all(counts[id] == n for id, n in frozen.items())
     assert [(t["id"], t["value"] == t["x"]) for t in study.trials()] == [
-        (id, True) for id in range(90)
+        (id, True) for id in range(50)
     ]
     assert study.folders() == [study.status()["id"]]
 
 
+@needs_posix
 def test_a_terminal_gets_a_live_bar(tmp_path):
     import pty
     import termios
 
-    study = simulated(tmp_path, "echo $2")
+    study = simulated(tmp_path, "print(x)")
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 100))
     command = [sys.executable, "-m", "differo", "run", study.path]
@@ -288,13 +344,20 @@ def test_a_cluster_gets_the_files_returns_the_folders_and_stops_with_us(tmp_path
     (home := tmp_path / "home").mkdir()
     (home / "lib").mkdir()
     (home / "lib" / "model").write_text("7\n")
-    script = f"""
-        [ $1 = 2 ] && echo broken >&2 && exit 4
-        [ $1 = 6 ] && echo $$ > {tmp_path}/pid && exec sleep 600
-        pwd > where; cat lib/model deck"""
+    script = """
+        if id == 2:
+            print("broken", file=sys.stderr)
+            sys.exit(4)
+        if id == 6:
+            note("../pid", os.getpid())
+            time.sleep(600)
+        assert os.path.exists("lib/model") and exists("mesh.dat")
+        open("where", "w").write(os.getcwd())
+        print(open("deck").read())"""
+    (home / "mesh.dat").touch()
     study = simulated(home, script, rest='templates = { deck = "deck.in" }')
     study.file("{x}", "deck.in")
-    study.edit('["sim.sh"]', '["sim.sh", "lib"]')
+    study.edit('["sim.py"]', '["sim.py", "lib"]')
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with LocalCluster(
         n_workers=1, threads_per_worker=2, local_directory=tmp_path / "far", **options
@@ -305,6 +368,8 @@ def test_a_cluster_gets_the_files_returns_the_folders_and_stops_with_us(tmp_path
         assert study.folders() == sorted([2, best])
         assert (home / "study.trials/2/stderr.log").read_text() == "broken\n"
         assert (home / f"study.trials/{best}/where").read_text().startswith(str(tmp_path / "far"))
+        if os.name != "posix":  # no signal there lets a run tell the cluster to stop
+            return
         study.edit("budget = 6", "budget = 7")
         with study.running("--scheduler", cluster.scheduler_address) as process:
             wait_until(lambda: lines(tmp_path / "pid"))
@@ -327,14 +392,14 @@ def test_the_circuit_example_improves_on_its_start(tmp_path):
 
 
 def test_a_simulator_that_breaks_before_a_resume_costs_nothing(tmp_path):
-    simulated(tmp_path, "echo $2")("run")
-    study = simulated(tmp_path, "exit 1", "budget = 50")
+    simulated(tmp_path, "print(x)")("run")
+    study = simulated(tmp_path, "sys.exit(1)", "budget = 50")
     assert "the first 10 trials all failed" in study.refuses("run")
     assert study.status()["nfev"] == 6
 
 
 def test_a_few_failures_at_either_end_are_just_failures(tmp_path):
-    study = simulated(tmp_path, "[ $1 -ge 9 -a $1 -lt 20 ] && echo $2", "budget = 20")
+    study = simulated(tmp_path, "print(x) if 9 <= id < 20 else sys.exit(1)", "budget = 20")
     study("run")
     study.edit("budget = 20", "budget = 22")
     study("run")

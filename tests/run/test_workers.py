@@ -1,8 +1,9 @@
 """Worker processes, executors and Dask."""
 
+import contextvars
 import itertools
 import os
-import signal
+import pickle
 import subprocess
 import sys
 import threading
@@ -10,10 +11,11 @@ import time
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
+import numpy as np
 import psutil
 import pytest
 from differo import Optimizer, Outcome, algorithms, minimize
-from support.running import is_gone, lines, output, started, wait_until
+from support.running import SLEEPER, die, either_form, is_gone, lines, output, started, wait_until
 
 BOX = [(-5, 5)] * 3
 SMALL = {"budget": 24, "seed": 0, "algorithm": algorithms.DE(population=8)}
@@ -34,6 +36,7 @@ def logged(log, trouble):
     return fun
 
 
+@either_form
 def test_a_script_needs_no_guard_and_its_exceptions_keep_their_class(tmp_path):
     (tmp_path / "beside.py").write_text("SHIFT = 1\ndef shift(): return SHIFT")
     script = """
@@ -57,6 +60,7 @@ def test_a_script_needs_no_guard_and_its_exceptions_keep_their_class(tmp_path):
     assert output(tmp_path, script).splitlines() == ["once", "from a worker", "at step 1 0.5"]
 
 
+@either_form
 def test_vectorised_work_is_shared_out():
     def fun(x):
         return Outcome((x**2).sum(axis=1), constraints=1 - x)
@@ -69,9 +73,8 @@ def test_vectorised_work_is_shared_out():
     assert shared.x.tolist() == minimize(fun, BOX, vectorized=True, **SMALL).x.tolist()
 
 
-@pytest.mark.parametrize(
-    ("death", "retries"), [(lambda: os.kill(os.getpid(), signal.SIGKILL), 1), (sys.exit, 0)]
-)
+@either_form
+@pytest.mark.parametrize(("death", "retries"), [(die, 1), (sys.exit, 0)])
 def test_a_dead_worker_costs_only_its_trial(tmp_path, death, retries):
     before = psutil.Process().children()
     result = minimize(logged(tmp_path / "log", death), BOX, workers=2, retries=retries, **SMALL)
@@ -80,13 +83,14 @@ def test_a_dead_worker_costs_only_its_trial(tmp_path, death, retries):
     assert psutil.Process().children() == before
 
 
+@either_form
 def test_a_timeout_ends_what_the_objective_started_and_does_not_count_start_up(tmp_path):
     class SlowToLoad:
         def __reduce__(self):
             return time.sleep, (1.2,)
 
     def simulate():
-        simulator = subprocess.Popen(["sleep", "1000"])
+        simulator = subprocess.Popen(SLEEPER)
         (tmp_path / "pid").write_text(str(simulator.pid))
         simulator.wait()
 
@@ -98,40 +102,44 @@ def test_a_timeout_ends_what_the_objective_started_and_does_not_count_start_up(t
     wait_until(lambda: is_gone((tmp_path / "pid").read_text()))
 
 
+@either_form
 def test_nothing_outlives_a_killed_parent(tmp_path):
     script = """
-        import os, subprocess, differo
+        import os, subprocess, sys, differo
 
         def fun(x):
-            child = subprocess.Popen(["sleep", "1000"])
+            child = subprocess.Popen(sys.argv[1:])
             with open("pids", "a") as file:
                 file.write(f"{os.getpid()}\\n{child.pid}\\n")
             sum(range(10**11))  # holds the GIL
 
         differo.minimize(fun, [(0, 1)], budget=10, workers=2)
     """
-    with started(tmp_path, script):
+    with started(tmp_path, script, *SLEEPER):
         wait_until(lambda: len(lines(tmp_path / "pids")) == 4)
     wait_until(lambda: all(map(is_gone, lines(tmp_path / "pids"))))
 
 
-def test_an_objective_that_cannot_travel_says_so():
+def test_an_objective_that_cannot_travel_says_so(monkeypatch):
     class Unloadable:
         def __reduce__(self):
             return __import__, ("no_such_module",)
 
-    with pytest.raises(TypeError, match="cannot be sent"):
-        minimize(max, BOX, args=(threading.Lock(),), workers=2, **SMALL)
+    monkeypatch.setenv("DIFFERO_PORTABLE_PROCESSES", "1")
+    with pytest.raises(TypeError, match=r"args\[1\], a generator, cannot be sent"):
+        minimize(max, BOX, args=(0, (i for i in range(3))), workers=2, **SMALL)
     with pytest.raises(ModuleNotFoundError, match="no_such_module"):
-        minimize(max, BOX, args=(Unloadable(),), workers=2, on_error="fail", **SMALL)
+        minimize(lambda x, _: 0, BOX, args=(Unloadable(),), workers=2, on_error="fail", **SMALL)
 
 
-def test_workers_that_cannot_start_raise(monkeypatch):
-    monkeypatch.setattr(sys, "executable", "false")
+def test_workers_that_cannot_start_raise(monkeypatch, tmp_path):
+    monkeypatch.setenv("DIFFERO_PORTABLE_PROCESSES", "1")
+    monkeypatch.setenv("PYTHONHOME", str(tmp_path))
     with pytest.raises(RuntimeError, match="die as they start"):
         minimize(max, BOX, workers=2, **SMALL)
 
 
+@either_form
 def test_max_time_ends_a_hung_worker():
     before = psutil.Process().children()
     result = minimize(lambda x: time.sleep(1000), BOX, workers=2, max_time=0.5, **SMALL)
@@ -209,13 +217,13 @@ def test_a_timeout_on_dask(client, tmp_path):
 
 @pytest.mark.parametrize("always", [False, True])
 def test_a_killed_dask_worker_costs_at_most_what_it_held(client, tmp_path, always):
-    def die():
+    def trouble():
         if always or not (tmp_path / "died").exists():
             (tmp_path / "died").touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            die()
 
     client.wait_for_workers(2)
-    result = minimize(logged(tmp_path / "log", die), BOX, executor=client, **SMALL)
+    result = minimize(logged(tmp_path / "log", trouble), BOX, executor=client, **SMALL)
     assert (tmp_path / "died").exists()
     assert result.nfev == 24
     if always:
@@ -224,3 +232,87 @@ def test_a_killed_dask_worker_costs_at_most_what_it_held(client, tmp_path, alway
     else:
         assert result.failures == 0
         assert result.fun == minimize(lambda x: x @ x, BOX, **SMALL).fun
+
+
+def test_get_worker_works_under_a_timeout(client):
+    def fun(x):
+        from distributed import get_worker
+
+        return len(get_worker().address)
+
+    assert minimize(fun, BOX, executor=client, timeout=60, **SMALL).fun > 0
+
+
+def test_a_timeout_on_an_executor_keeps_the_context():
+    setting = contextvars.ContextVar("setting")
+    with ThreadPoolExecutor(1, initializer=setting.set, initargs=(7,)) as threads:
+        assert (
+            minimize(lambda x: setting.get(), BOX, executor=threads, timeout=60, **SMALL).fun == 7
+        )
+
+
+def check_state_is_kept(executor, folder, ballast):
+    class Loud:
+        def __reduce__(self):
+            return eval, (f"open({str(folder / 'loads')!r}, 'a').write('load\\n')",)
+
+    rng = np.random.default_rng(5)
+
+    def noisy(x, *_):
+        with open(folder / f"draws{os.getpid()}", "a") as file:
+            print(rng.normal(), file=file)
+        return x @ x
+
+    minimize(noisy, BOX, args=(Loud(), np.ones(ballast)), executor=executor, **SMALL)
+    assert len({draw for path in folder.glob("draws*") for draw in lines(path)}) == 24
+    assert len(lines(folder / "loads")) <= 2
+
+
+@pytest.mark.parametrize("ballast", [1, 100_000])
+def test_the_objective_reaches_each_dask_worker_once(client, tmp_path, ballast):
+    client.wait_for_workers(2)
+    before = client.run(lambda dask_worker: set(dask_worker.plugins))
+    check_state_is_kept(client, tmp_path, ballast)
+    assert client.run(lambda dask_worker: set(dask_worker.plugins)) == before
+
+
+class Metered(ProcessPoolExecutor):
+    sent = 0
+
+    def submit(self, *call):
+        self.sent += len(pickle.dumps(call))
+        return super().submit(*call)
+
+
+@pytest.mark.parametrize("ballast", [1, 100_000])
+def test_the_objective_reaches_each_process_of_a_pool_once(tmp_path, ballast):
+    with Metered(2, get_context("spawn")) as pool:
+        check_state_is_kept(pool, tmp_path, ballast)
+    assert pool.sent < 8 * 800_000
+
+
+def test_a_large_objective_reaches_processes_that_do_not_last():
+    data = np.ones(100_000)
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=2) as pool:
+        result = minimize(lambda x: data.sum(), BOX, executor=pool, **SMALL | {"budget": 3})
+    assert (result.nfev, result.failures, result.fun) == (3, 0, 100_000)
+
+
+def test_a_scheduler_without_differo_is_named(tmp_path):
+    from distributed import Client
+
+    script = """
+        import sys, threading
+        sys.modules["differo"] = None
+        from distributed import LocalCluster
+
+        cluster = LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+        print(cluster.scheduler_address, flush=True)
+        threading.Event().wait()
+    """
+    with (
+        started(tmp_path, script) as scheduler,
+        Client(scheduler.stdout.readline().strip(), set_as_default=False) as client,
+        pytest.raises(ModuleNotFoundError, match="where the Dask scheduler runs"),
+    ):
+        minimize(max, BOX, executor=client, max_time=20, **SMALL)

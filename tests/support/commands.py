@@ -6,6 +6,7 @@ import io
 import json
 import subprocess
 import sys
+import textwrap
 from typing import NamedTuple
 
 from differo._cli import main
@@ -45,9 +46,9 @@ class Study:
         return answer.err
 
     def edit(self, old, new):
-        text = self.path.read_text()
+        text = self.path.read_text("utf-8")
         assert old in text
-        self.path.write_text(text.replace(old, new))
+        self.path.write_text(text.replace(old, new), "utf-8")
 
     def file(self, content, name="results.csv"):
         path = self.folder / name
@@ -79,9 +80,28 @@ class Study:
                 process.kill()
 
 
+def python(*words):
+    """A command that starts Python quickly, as a study file spells it."""
+    return json.dumps([sys.executable, "-S", "-E", *words], ensure_ascii=False)
+
+
+_PRELUDE = """\
+import os, sys, time
+id, x, home = int(sys.argv[1]), float(sys.argv[2]), sys.argv[3]
+def note(name, text=""):
+    with open(os.path.join(home, name), "a") as file:
+        file.write(f"{text}\\n")
+def exists(name):
+    return os.path.exists(os.path.join(home, name))
+def sleeper():
+    import subprocess
+    return subprocess.Popen([sys.executable, "-S", "-E", "-c", "import time; time.sleep(600)"])
+"""
+
+
 def simulated(folder, script, study="budget = 6", rest=""):
-    """A study of one variable whose simulator is a shell script: $1 is the id, $2 the variable."""
-    (folder / "sim.sh").write_text(script)
+    """A study of one variable whose simulator is a Python script, with the names of `_PRELUDE`."""
+    (folder / "sim.py").write_text(_PRELUDE + textwrap.dedent(script), encoding="utf-8")
     return Study(
         folder,
         f"""
@@ -91,8 +111,8 @@ def simulated(folder, script, study="budget = 6", rest=""):
         [variables]
         x = [1, 2]
         [simulator]
-        command = ["sh", "sim.sh", "{{id}}", "{{x}}", "{{study_dir}}"]
-        files = ["sim.sh"]
+        command = {python("sim.py", "{id}", "{x}", "{study_dir}")}
+        files = ["sim.py"]
         {rest}
         """,
     )

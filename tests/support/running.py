@@ -1,5 +1,6 @@
 """For tests that start programs and look for what they leave behind."""
 
+import os
 import subprocess
 import sys
 import textwrap
@@ -7,8 +8,19 @@ import time
 from contextlib import contextmanager
 
 import psutil
+import pytest
 
 PATIENCE = 60
+SLEEPER = [sys.executable, "-S", "-E", "-c", "import time; time.sleep(600)"]
+
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX")
+needs_fork = pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only on Linux")
+either_form = pytest.mark.usefixtures("form")
+
+
+def die():
+    """End this process at once, as kill -9 does."""
+    psutil.Process().kill()
 
 
 def wait_until(condition):
@@ -32,7 +44,7 @@ def lines(path):
 @contextmanager
 def started(folder, source, *arguments, **options):
     """A script with no `__main__` guard, running in a session of its own."""
-    (folder / "script.py").write_text(textwrap.dedent(source))
+    (folder / "script.py").write_text(textwrap.dedent(source), encoding="utf-8")
     command = [sys.executable, "script.py", *map(str, arguments)]
     with subprocess.Popen(
         command, cwd=folder, stdout=subprocess.PIPE, text=True, start_new_session=True, **options

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Sequence
 
 from differo import __version__
+from differo._process.signals import BROKEN_PIPE
 from differo._text import say
 
 _BUG = 70
@@ -81,7 +82,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         # Python flushes once more as it exits, and would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + signal.SIGPIPE
+        return BROKEN_PIPE
     except (ValueError, OSError, ModuleNotFoundError) as error:
         say(f"differo: {_message(error)}")
         return 1

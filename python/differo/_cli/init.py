@@ -1,6 +1,8 @@
 """`differo init`."""
 
 import argparse
+import json
+import sys
 from pathlib import Path
 
 _STUDY = r"""# A differo study. Paths are relative to this file.
@@ -30,7 +32,7 @@ y = { low = 0.01, high = 100, log = true, start = 10 }
 # Each trial runs in a folder of its own, without a shell. {x}, {y:10.4e}, {id} and {study_dir}
 # are filled in, in the command and in templates. `ask` and `tell` need no simulator.
 [simulator]
-command = ["awk", "-v", "x={x}", "-v", "y={y}", "BEGIN { print (x - 1)^2 + (y - 2)^2 }"]
+command = [PYTHON, "-S", "-c", "print(({x} - 1)**2 + ({y} - 2)**2)"]
 # templates = { "deck.in" = "deck.in.template" }
 # files = ["models.lib"]    # copied into each trial's folder
 timeout = 60                # seconds
@@ -63,5 +65,6 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError(f"{path} exists already: give another name")
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("x", encoding="utf-8") as file:
-        file.write(_STUDY)
+        # Python is the one program that every system here is sure to have.
+        file.write(_STUDY.replace("PYTHON", json.dumps(sys.executable, ensure_ascii=False)))
     print(f"wrote {path}: edit it, or try it as it is with `differo run {path}`")

@@ -1,17 +1,15 @@
 """`differo run`."""
 
 import argparse
-import os
-import signal
 import textwrap
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import partial
 
 from differo._cli import arguments, status
 from differo._engine.convert import about
 from differo._engine.evaluation import Evaluation
+from differo._process import signals
 from differo._run.driver import FirstTrialsFailed, drive
 from differo._run.workers import Futures
 from differo._simulator.folders import Folders
@@ -30,22 +28,6 @@ PROBATION = 10
 def configure(parser: argparse.ArgumentParser) -> None:
     arguments.study(parser)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="send trials to this Dask cluster")
-
-
-@contextmanager
-def _signals() -> Iterator[list[int]]:
-    """Signals are noted, not raised, so that none lands in the middle of the bookkeeping."""
-    caught: list[int] = []
-    before = {
-        number: signal.signal(number, lambda number, _: caught.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN  # nohup
-    }
-    try:
-        yield caught
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 def _why(job: Job, failures: Sequence[Evaluation]) -> str:
@@ -98,8 +80,6 @@ def _drive(study: Study, job: Job, store: Store, workers: Futures, caught: list[
 
 
 def run(args: argparse.Namespace) -> None:
-    if os.name != "posix":
-        raise OSError("`run` needs process groups: on Windows use WSL, or `ask` and `tell`")
     study = load(args.study, args.encoding)
     with about(str(study.path)):
         job = simulation.job(study, args.encoding)
@@ -112,7 +92,10 @@ def run(args: argparse.Namespace) -> None:
         elif told := before.nfev:
             say(f"resuming after {count(told, 'trial')}")
         evaluate = partial(simulation.evaluate, study)
-        with _signals() as caught, start(job, evaluate, study.workers, args.scheduler) as workers:
+        with (
+            signals.noted() as caught,
+            start(job, evaluate, study.workers, args.scheduler) as workers,
+        ):
             _drive(study, job, store, workers, caught)
         print(status.describe(study, state.summary(study, store)))
     if caught:

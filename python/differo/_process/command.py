@@ -1,35 +1,21 @@
-"""Runs a simulator in a process group of its own, and leaves none of that group behind."""
+"""Runs one program to its end, and leaves nothing that it started behind."""
 
 import atexit
-import contextlib
 import functools
 import os
-import signal
+import re
+import shutil
 import subprocess
 import sys
 import threading
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import IO
 
-from differo._simulator.extract import STDERR, STDOUT
+from differo._process import signals
+from differo._process.tree import Guardian, Tree, is_portable, start
 
-MAX_OUTPUT = 4 << 30
-_GRACE, _POLL = 1.0, 0.1
-
-# Its input ends when we do, even by kill -9. It then ends the groups that were still running.
-_GUARDIAN = """
-import os, signal, sys
-signal.signal(signal.SIGTERM, signal.SIG_IGN)
-groups = set()
-for line in sys.stdin:
-    groups ^= {int(line)}
-for group in groups:
-    try:
-        os.killpg(group, signal.SIGKILL)
-    except OSError:
-        pass
-"""
+_GRACE, _POLL = 1.0, 0.05
 _starting = threading.Lock()
 
 
@@ -38,99 +24,98 @@ class Stopped(Exception):
 
 
 @functools.cache
-def _guardian() -> "subprocess.Popen[bytes]":
-    process = subprocess.Popen(
-        [sys.executable, "-I", "-S", "-c", _GUARDIAN],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        bufsize=0,
-        start_new_session=True,
-    )
-    atexit.register(process.communicate)
-    return process
+def _guardian(owner: int, portable: bool) -> Guardian:
+    """One for each process: a forked one cannot use its parent's."""
+    guardian = Guardian(portable)
+    atexit.register(guardian.close)
+    return guardian
 
 
-@functools.cache
-def _environment() -> dict[bytes, bytes]:
-    return dict(os.environb)
-
-
-def _toggle(guardian: "subprocess.Popen[bytes]", group: int) -> None:
-    with contextlib.suppress(OSError, ValueError):
-        if guardian.stdin:
-            guardian.stdin.write(b"%d\n" % group)
-
-
-def _signal(group: int, number: int) -> None:
-    with contextlib.suppress(ProcessLookupError, PermissionError):
-        os.killpg(group, number)
-
-
-def _printed(folder: Path) -> int:
-    try:
-        return sum((folder / name).stat().st_size for name in (STDOUT, STDERR))
-    except OSError:  # the simulator has tidied up
-        return 0
+def _misread_by_batch_file(command: Sequence[str]) -> str | None:
+    """Windows runs a batch file through its shell, and no quoting makes these signs plain text."""
+    if command[0].lower().endswith((".bat", ".cmd")):
+        return next((word for word in command[1:] if re.search(r'[&|<>^%!"\r\n]', word)), None)
+    return None
 
 
 def execute(
-    command: Sequence[str], folder: Path, timeout: float | None, stop: threading.Event
+    command: Sequence[str],
+    folder: Path,
+    *,
+    env: Mapping[str, str],
+    stdin: IO[bytes] | None,
+    stdout: IO[bytes],
+    stderr: IO[bytes],
+    limit: Callable[[], str | None],
+    stop: threading.Event,
 ) -> str | None:
-    """Why the command failed, or None. Its output goes to files, so it takes no memory of ours."""
+    """Why the command failed, or None. `env` adds to our own environment.
+
+    `limit` is called while the program runs, and ends it by returning a reason.
+    """
     with _starting:
-        guardian = _guardian()
+        guardian = _guardian(os.getpid(), is_portable())
     if stop.is_set():
         raise Stopped
-    with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
-        try:
-            process = subprocess.Popen(
-                command,
-                cwd=folder,
-                env=_environment() | {b"PWD": os.fsencode(folder)},
-                stdin=subprocess.DEVNULL,
-                stdout=out,
-                stderr=err,
-                start_new_session=True,
-            )
-        except OSError as error:
-            if error.filename is None:  # out of processes or files: not this trial's fault
-                raise
-            hint = " (does it need chmod +x?)" if isinstance(error, PermissionError) else ""
-            return f"cannot start {command[0]}: {error.strerror}{hint}"
-    _toggle(guardian, process.pid)
-    ended, verdict = threading.Event(), list[str]()
+    environment = {**os.environ, "PWD": str(folder), **env}
+    if sys.platform == "win32":
+        # Windows itself would search our own PATH, and only for an .exe.
+        environment = {name.upper(): value for name, value in environment.items()}
+        program = shutil.which(command[0], path=environment.get("PATH"))
+        command = [os.path.abspath(program) if program else command[0], *command[1:]]
+    if word := _misread_by_batch_file(command):
+        return f"cannot start {command[0]}: a batch file would take {word!r} for shell syntax"
+    try:
+        process = start(
+            command,
+            cwd=folder,
+            env=environment,
+            stdin=stdin or subprocess.DEVNULL,
+            stdout=stdout,
+            stderr=stderr,
+        )
+    except OSError as error:
+        if sys.platform == "win32":
+            return f"cannot start {command[0]}: {error.strerror}"
+        if error.filename is None:  # out of processes or files: not this trial's fault
+            raise
+        hint = " (does it need chmod +x?)" if isinstance(error, PermissionError) else ""
+        return f"cannot start {command[0]}: {error.strerror}{hint}"
+    code, passed = _supervise(Tree(process, guardian), limit, stop)
+    # A batch queue signals all processes of a job, and the simulator's turn may come before ours.
+    if stop.wait(_GRACE if not passed and signals.was_told_to_stop(code) else 0):
+        raise Stopped
+    if passed:
+        return passed
+    return signals.describe(code) if code else None
+
+
+def _supervise(
+    tree: Tree, limit: Callable[[], str | None], stop: threading.Event
+) -> tuple[int, str | None]:
+    """The exit code, and the limit that was passed, if any."""
+    ended = threading.Event()
+    passed: str | None = None
 
     def watch() -> None:
-        deadline = time.monotonic() + (timeout or float("inf"))
-        while not verdict and not stop.is_set():
-            if ended.wait(min(_POLL, deadline - time.monotonic())):
+        nonlocal passed
+        while not passed and not stop.is_set():
+            if ended.wait(_POLL):
                 return
-            if time.monotonic() >= deadline:
-                verdict.append(f"timeout: timed out after {timeout:g} s")
-            elif _printed(folder) > MAX_OUTPUT:
-                verdict.append(f"too much output: over {MAX_OUTPUT >> 30} GB")
+            tree.track()
+            passed = limit()
         # A polite signal first lets it hand back a licence, or end its ranks on other hosts.
-        _signal(process.pid, signal.SIGTERM)
+        tree.ask_to_end()
         if not ended.wait(_GRACE):
-            _signal(process.pid, signal.SIGKILL)
+            tree.kill()
 
     # A wait with a time limit polls, which would add up to 50 ms to each trial.
     watcher = threading.Thread(target=watch, daemon=True)
     try:
         watcher.start()
-        code = process.wait()
+        tree.process.wait()
     finally:
         ended.set()
-        _signal(process.pid, signal.SIGKILL)
-        _toggle(guardian, process.pid)
+        code = tree.end()
     watcher.join()
-    # A batch queue signals all processes of a job, and the simulator's turn may come before ours.
-    signalled = not verdict and code in (-signal.SIGTERM, -signal.SIGINT, 128 + signal.SIGTERM)
-    if stop.wait(_GRACE if signalled else 0):
-        raise Stopped
-    if verdict:
-        return verdict[0]
-    if code < 0:
-        return f"killed by signal {-code} ({signal.strsignal(-code)})"
-    return f"exit code {code}" if code else None
+    return code, passed

@@ -31,9 +31,12 @@ from differo._text import say
 with needs("dask"):
     import distributed
 
+    from differo._run.workers.dask import check_scheduler
+
 MAX_SENT, MAX_RETURNED = 1 << 30, 32 << 20
 _LOG_TAIL = 1 << 20
 _LEAVING = 2.0
+_LEFT_BEHIND = "left-behind.log"
 
 
 def _files(root: Path) -> Iterator[Path]:
@@ -68,12 +71,19 @@ def _outputs(folder: Path) -> dict[str, Path]:
             with log.open("rb") as file:
                 file.seek(-_LOG_TAIL, io.SEEK_END)
                 end = file.read()
-            log.write_bytes(end)
+            log.write_bytes(b"[cut to its last %d MB]\n" % (_LOG_TAIL >> 20) + end)
     members, room = {}, MAX_RETURNED
+    left_behind = []
     others = (path for path in folder.rglob("*") if path.is_file() and path not in logs)
     for path in [*logs, *sorted(others, key=lambda path: path.stat().st_size)]:
         if (room := room - path.stat().st_size) >= 0:
-            members[str(path.relative_to(folder))] = path
+            members[path.relative_to(folder).as_posix()] = path
+        else:
+            left_behind.append(path.relative_to(folder).as_posix())
+    if left_behind:
+        heading = f"Over the limit of {MAX_RETURNED >> 20} MB for a trial's folder on a cluster:"
+        members[_LEFT_BEHIND] = folder / _LEFT_BEHIND
+        members[_LEFT_BEHIND].write_bytes(os.fsencode("\n".join([heading, *left_behind, ""])))
     return members
 
 
@@ -139,12 +149,16 @@ def connect(job: Job, evaluate: Evaluate, address: str, size: int | None) -> Ite
     except (OSError, ValueError) as error:
         raise OSError(f"no Dask scheduler answers at {address}: {error}") from None
     with client:
+        check_scheduler(client)
         client.register_plugin(site, name=name)
         if not client.nthreads():
             say(f"waiting for workers to join {address}")
         try:
             yield Futures(partial(_evaluate, name), client, size)
-        except (CancelledError, dask.client.ClosedClientError):
+        except (Exception, CancelledError) as error:
+            # What a closed client raises differs between versions of Dask.
+            if client.status == "running" and not isinstance(error, CancelledError):
+                raise
             raise OSError(f"lost the Dask scheduler at {address}: run again to resume") from None
         finally:
             if client.status == "running":

@@ -1,7 +1,7 @@
 """What a simulator is, where its numbers are found, and how a trial of it ends."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -15,12 +15,17 @@ class Source:
 
 @dataclass(frozen=True)
 class Simulator:
-    command: list[str]
+    steps: list[list[str]]
+    """Each is a program and its arguments. The first to fail ends the trial."""
     templates: dict[str, str]
     files: list[str]
     timeout: float | None
+    """For all steps together."""
     retries: int
     keep_all: bool
+    env: dict[str, str] = field(default_factory=dict)
+    stdin: str | None = None
+    """A file in the trial's folder, which the first step reads."""
 
 
 @dataclass(frozen=True)
@@ -31,3 +36,5 @@ class Failure:
     """The cause is its first line, and the simulator's last words follow."""
     crashed: bool
     """The simulator did not run to its end, so another attempt may succeed."""
+    nearest: tuple[str, ...] = ()
+    """If a number was not found, the lines of output that come nearest to where it should be."""

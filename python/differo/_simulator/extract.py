@@ -33,6 +33,11 @@ def extract(name: str, source: Source, folder: Path) -> float:
         found = _json_value(path, source.key, place)
     else:
         found = tail(path, _OVERLAP).rpartition("\n")[2]
+        if len(found) >= _OVERLAP // 4:  # a cut line could pass for a number, in UTF-32 too
+            raise NoNumber(
+                f"no number for {name}: the last line of {place} is over the limit of "
+                f"{_OVERLAP // 4:,} characters"
+            )
     number = numerals.plain(found.strip().rstrip(",;").replace("\u2212", "-"))
     if number is None:
         where = "found" if source.pattern or source.key else f"the last line of {place} is"
@@ -88,6 +93,11 @@ def _json_value(path: Path, key: str, place: str) -> str:
         except (ValueError, RecursionError):
             continue
     else:
+        if path.stat().st_size > _MAX_JSON:
+            raise NoNumber(
+                f"too much JSON in {place}: over the limit of {_MAX_JSON >> 20} MB, "
+                "so find the number with a pattern"
+            )
         raise NoNumber(f"no JSON in {place}: it ends with {whole[-80:]!r}")
     try:
         for step in [key] if isinstance(node, dict) and key in node else key.split("."):

@@ -1,10 +1,14 @@
 """One trial: its folder, its input files, the simulator, and the numbers that come out."""
 
+import math
 import os
 import re
 import shutil
 import threading
+import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path, PurePath
 
 from differo import _text
@@ -12,9 +16,11 @@ from differo._engine.convert import about
 from differo._process.command import execute
 from differo._simulator.description import Failure, Simulator, Source
 from differo._simulator.extract import STDERR, STDOUT, NoNumber, extract, tail
-from differo._simulator.templates import Template, placeholders
+from differo._simulator.nearest import nearest_lines
+from differo._simulator.templates import Template, near_miss, placeholders
 
 REASON = "failure.log"
+MAX_OUTPUT = 4 << 30
 _SHELL = re.compile(r"[12&]?>>?(&[12])?|<|\|\|?|&&")
 
 
@@ -48,8 +54,11 @@ class Job:
     ) -> None:
         self.simulator, self.sources = simulator, dict(sources)
         self.home, self.folders = home.resolve(), folders
+        # A cluster's worker has its own `home`, with only `files` in it.
+        self._study_dir = str(self.home)
         pattern = placeholders([*samples, "id", "study_dir"])
-        self.command = [Template(word, pattern) for word in self.simulator.command]
+        self.steps = [[Template(word, pattern) for word in step] for step in simulator.steps]
+        self.env = {name: Template(text, pattern) for name, text in simulator.env.items()}
         self.templates = {
             name: Template.read(self._existing("templates", path), pattern, encoding)
             for name, path in self.simulator.templates.items()
@@ -62,28 +71,45 @@ class Job:
             name = path.name if path.is_absolute() or ".." in path.parts else path.as_posix()
             if name in self.templates or self.files.setdefault(name, source) != source:
                 raise ValueError(f"files: two of a trial's files would be named {name!r}")
-        examples = {**samples, "id": [0], "study_dir": [str(self.home)]}
-        parts = [("command", word) for word in self.command]
-        parts += [(self.simulator.templates[name], t) for name, t in self.templates.items()]
-        for where, template in parts:
+        if (stdin := simulator.stdin) and not self._is_given(stdin):
+            raise ValueError(f"stdin: {stdin!r} must be among `templates` or `files`")
+        examples = {**samples, "id": [0], "study_dir": [self._study_dir]}
+        for where, template in self._parts():
             with about(where):
                 template.check(examples)
-        used = {name for _, template in parts for name, _ in template.fields}
+        self._names = list(examples)
+        used = {name for _, template in self._parts() for name, _ in template.fields}
         self.unused = [name for name in samples if name not in used]
+
+    def _parts(self) -> Iterator[tuple[str, Template]]:
+        """All that may hold placeholders, and where each is written."""
+        for step in self.steps:
+            yield from (("command", word) for word in step)
+        yield from (("env", text) for text in self.env.values())
+        yield from ((self.simulator.templates[name], t) for name, t in self.templates.items())
+
+    def _is_given(self, path: str) -> bool:
+        return any(PurePath(path).is_relative_to(name) for name in self.files | self.templates)
 
     def doubts(self) -> Iterator[str]:
         """What is allowed, but probably a mistake."""
-        parts = (*self.command, *self.templates.values())
-        unknown = [name for part in parts for name in part.other_names()]
+        unknown = {word: where for where, part in self._parts() for word in part.other_names()}
         for name in self.unused:
-            close = _text.nearest(name, unknown)
-            hint = f": is {{{close}}} a misspelling?" if close else ""
+            close = _text.nearest(name, list(unknown))
+            hint = ""
+            if close:
+                hint = f": is {{{close}}} a misspelling?"
+                del unknown[close]
             yield f"neither the command nor a template holds {{{name}}}{hint}"
-        for word in filter(_SHELL.fullmatch, self.simulator.command):
-            yield (
-                f"there is no shell, so the program gets {word!r} as an argument: "
-                'for a shell, write ["sh", "-c", "..."]'
-            )
+        for word, where in unknown.items():
+            if meant := near_miss(word, self._names):
+                yield f"{where}: {{{word}}} is not filled in: did you mean {{{meant}}}?"
+        for step in self.simulator.steps:
+            for word in filter(_SHELL.fullmatch, step):
+                yield (
+                    f"there is no shell, so the program gets {word!r} as an argument: "
+                    'use `steps` or `stdin`, or for a shell, write ["sh", "-c", "..."]'
+                )
 
     def _existing(self, key: str, given: str) -> Path:
         path = self.home / given
@@ -95,20 +121,35 @@ class Job:
 
     def forgotten(self) -> list[str]:
         """Words of the command that name a file beside the study which trials don't get."""
-        program, *arguments = self.simulator.command
+        words = []
+        for program, *arguments in self.simulator.steps:
+            words += arguments if _has_folder(program) else [program, *arguments]
         return [
             word
-            for word in (arguments if "/" in program else [program, *arguments])
+            for word in dict.fromkeys(words)
             if not os.path.isabs(word)
             and os.path.isfile(self.home / word)
-            and not any(PurePath(word).is_relative_to(name) for name in self.files | self.templates)
+            and not self._is_given(word)
         ]
 
     def run(
         self, id: int, values: Mapping[str, object], folder: Path, stop: threading.Event
     ) -> dict[str, float] | Failure:
         """A number for each source. Once `stop` is set, it ends early and raises `Stopped`."""
-        values = {**values, "id": id, "study_dir": str(self.home)}
+        values = {**values, "id": id, "study_dir": self._study_dir}
+        self._prepare(values, folder)
+        if crash := self._execute(values, folder.absolute(), stop):
+            return _failure(crash, folder, crashed=True)
+        numbers = {}
+        for name, source in self.sources.items():
+            try:
+                numbers[name] = extract(name, source, folder)
+            except NoNumber as error:
+                failure = _failure(str(error), folder, crashed=False)
+                return replace(failure, nearest=nearest_lines(source, folder))
+        return numbers
+
+    def _prepare(self, values: Mapping[str, object], folder: Path) -> None:
         # An earlier attempt's output must never pass for this one's.
         if folder.exists():
             shutil.rmtree(folder)
@@ -121,15 +162,55 @@ class Job:
             (folder / name).write_bytes(template.render(values))
             if template.executable:
                 (folder / name).chmod(0o755)
-        command = [word.fill(values) for word in self.command]
-        if "/" in command[0] and not (folder / command[0]).exists():
-            command[0] = str(self.home / command[0])
-        if crash := execute(command, folder.absolute(), self.simulator.timeout, stop):
-            return _failure(crash, folder, crashed=True)
-        try:
-            return {name: extract(name, source, folder) for name, source in self.sources.items()}
-        except NoNumber as error:
-            return _failure(str(error), folder, crashed=False)
+
+    def _execute(
+        self, values: Mapping[str, object], folder: Path, stop: threading.Event
+    ) -> str | None:
+        """Why a step failed, or None. Output goes to files, so it takes no memory of ours."""
+        timeout = self.simulator.timeout
+        deadline = time.monotonic() + (timeout or math.inf)
+        env = {name: text.fill(values) for name, text in self.env.items()}
+        with ExitStack() as files:
+            out, err = (files.enter_context((folder / n).open("wb")) for n in (STDOUT, STDERR))
+            stdin = None
+            if self.simulator.stdin:
+                stdin = files.enter_context((folder / self.simulator.stdin).open("rb"))
+
+            def limit() -> str | None:
+                if time.monotonic() >= deadline:
+                    return f"timeout: timed out after {timeout:g} s"
+                if os.fstat(out.fileno()).st_size + os.fstat(err.fileno()).st_size > MAX_OUTPUT:
+                    return f"too much output: over the limit of {MAX_OUTPUT >> 30} GB"
+                return None
+
+            for number, step in enumerate(self.steps, 1):
+                program, *arguments = (word.fill(values) for word in step)
+                command = [self._locate(program, folder), *arguments]
+                crash = limit() or execute(
+                    command,
+                    folder,
+                    env=env,
+                    stdin=stdin if number == 1 else None,
+                    stdout=out,
+                    stderr=err,
+                    limit=limit,
+                    stop=stop,
+                )
+                if crash:
+                    return f"{crash} in step {number}" if len(self.steps) > 1 else crash
+        return None
+
+    def _locate(self, program: str, folder: Path) -> str:
+        """A program that is named with a folder is the trial's own, or else beside the study."""
+        if not _has_folder(program):
+            return program
+        if (folder / program).exists() or shutil.which(folder / program):
+            return str(folder / program)
+        return str(self.home / program)
+
+
+def _has_folder(program: str) -> bool:
+    return bool(os.path.dirname(program))
 
 
 def _failure(cause: str, folder: Path, crashed: bool) -> Failure:

@@ -15,6 +15,30 @@ def placeholders(names: Iterable[str]) -> re.Pattern[str]:
     return re.compile(rf"\{{({'|'.join(map(re.escape, names))})(?::({_FORMAT}))?\}}")
 
 
+def near_miss(word: str, names: Iterable[str]) -> str | None:
+    """The name that `word` would be but for its case or one slip of the keys.
+
+    Decks have braces of their own, and `{r3}` or `{y}` there is no misspelling of `{r1}` or `{x}`.
+    """
+    for name in names:
+        if word == name:  # a placeholder whose braces hold something else too
+            continue
+        typed, meant = word.casefold(), name.casefold()
+        if typed == meant:
+            return name
+        numbered_alike = re.sub(r"\d", "", typed) == re.sub(r"\d", "", meant)
+        if len(meant) > 2 and not numbered_alike and _one_slip_apart(typed, meant):
+            return name
+    return None
+
+
+def _one_slip_apart(a: str, b: str) -> bool:
+    """Whether one letter is wrong, missing or extra, or two neighbours are swapped."""
+    while a and a[:1] == b[:1]:
+        a, b = a[1:], b[1:]
+    return a[1:] in (b[1:], b) or a == b[1:] or (a[:2] == b[:2][::-1] and a[2:] == b[2:])
+
+
 class Template:
     """Text cut at its placeholders, so that what is filled in is never read as another."""
 

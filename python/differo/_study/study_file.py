@@ -25,7 +25,10 @@ _KEYS = {
         *("budget", "workers", "algorithm", "seed", "maximize", "target", "asynchronous"),
         *("batch_size", "unique", "equality_tolerance", "store"),
     ),
-    "simulator": ("command", "templates", "files", "timeout", "retries", "keep"),
+    "simulator": (
+        *("command", "steps", "env", "stdin"),
+        *("templates", "files", "timeout", "retries", "keep"),
+    ),
     "objective": _SOURCE,
 }
 _HOMES = {key: table for table, keys in _KEYS.items() for key in keys}
@@ -152,13 +155,41 @@ def _inside(key: str, name: str) -> str:
     return path.as_posix()
 
 
+def _words(key: str, given: object) -> list[str]:
+    if not (isinstance(given, list) and given and all(map(_is_word, given))):
+        raise ValueError(f"{key} must list a program and its arguments, got {given!r:.60}")
+    return [spell(word) for word in given]
+
+
+def _is_word(given: object) -> bool:
+    return isinstance(given, str | int | float) and "\0" not in str(given)
+
+
+def _steps(section: Section, names: Iterable[str]) -> list[list[str]]:
+    if "steps" not in section:
+        if isinstance(command := section.need("command"), str):
+            raise ValueError(shell.advice(command, names))
+        return [_words("command", command)]
+    if "command" in section:
+        raise ValueError("give 'command' or 'steps', not both")
+    steps = section.get("steps", list)
+    if not steps or not all(isinstance(step, list) for step in steps):
+        raise ValueError(f'steps must be like [["mesh", "in"], ["solve", "in"]], got {steps!r:.60}')
+    return [_words(f"step {number}", step) for number, step in enumerate(steps, 1)]
+
+
+def _env(table: dict[str, Any]) -> dict[str, str]:
+    for name, value in table.items():
+        if not re.fullmatch(r"[^=\0]+", name):
+            raise ValueError(f"env: {name!r} cannot name an environment variable")
+        if not _is_word(value):
+            raise ValueError(f"env: {name} must be text or a number, got {value!r:.60}")
+    return {name: spell(value) for name, value in table.items()}
+
+
 def _simulator(given: object, names: Iterable[str]) -> Simulator:
     section = Section(given, _KEYS["simulator"], _HOMES)
-    if isinstance(line := section.need("command"), str):
-        raise ValueError(shell.advice(line, names))
-    command = section.get("command", list)
-    if not command or not all(isinstance(word, str | int | float) for word in command):
-        raise ValueError(f"command must list a program and its arguments, got {command!r:.60}")
+    steps = _steps(section, names)
     templates, files = section.get("templates", dict, {}), section.get("files", list, [])
     if not all(isinstance(path, str) for path in templates.values()):
         raise ValueError('templates must be like { "deck.cir" = "deck.cir.in" }, with all quotes')
@@ -169,12 +200,14 @@ def _simulator(given: object, names: Iterable[str]) -> Simulator:
     if keep not in ("failed", "all"):
         raise ValueError(f'keep must be "failed" or "all", got {keep!r}')
     return Simulator(
-        [spell(word) for word in command],
+        steps,
         {_inside("templates", name): path for name, path in templates.items()},
         files,
         timeout,
         section.within("retries", 0, 1000, 0),
         keep == "all",
+        _env(section.get("env", dict, {})),
+        _inside("stdin", section.get("stdin", str)) if "stdin" in section else None,
     )
 
 

@@ -1,58 +1,85 @@
-"""The life of a worker process."""
+"""The life of a worker process: say hello, get the objective, say ready, then answer each call."""
 
-import os
-import pickle
-import signal
 import sys
-import threading
+from collections.abc import Callable
 from contextlib import suppress
-from multiprocessing import connection
-from typing import Any
+from importlib.machinery import ModuleSpec
+from multiprocessing import spawn
+from typing import Any, NamedTuple
 
-from differo._run.workers.reply import Reply
+import numpy as np
 
-
-def _die_with_parent() -> None:
-    """Standard input is a pipe that only the parent holds open. Its end ends our whole group."""
-    lifeline = os.dup(0)
-    with open(os.devnull) as nothing:
-        os.dup2(nothing.fileno(), 0)
-    if sys.platform == "linux":
-        import fcntl
-
-        # The kernel sends this itself, so it works while an objective holds the GIL.
-        fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpid())
-        fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGKILL)
-        fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
-
-    def watch() -> None:
-        os.read(lifeline, 1)
-        if sys.platform != "win32":
-            os.killpg(os.getpid(), signal.SIGKILL)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+from differo._process.fork import OpenFiles
+from differo._process.interpreter import Pipe
+from differo._run.workers import pickling, streams
+from differo._run.workers.reply import Function, Reply
 
 
-def serve(handle: int) -> None:
-    """Say hello, load the function, say ready, then answer each argument with a reply."""
-    _die_with_parent()
-    if sys.platform == "win32":
-        pipe = connection.PipeConnection(handle)
-    else:
-        os.set_inheritable(handle, False)
-        pipe = connection.Connection(handle)
+class Greeting(NamedTuple):
+    """What a new interpreter is told."""
+
+    settings: dict[str, Any]
+    script: dict[str, str]
+    imports_script: bool
+    pickled: bytes
+    number: int
+
+
+def serve_forked(
+    function: Function, generators: list[Any], files: OpenFiles, number: int, pipe: Pipe
+) -> None:
+    streams.branch(generators, number)
+    # As Python does for `random`. Or else each run in a script would get the same draws.
+    np.random.seed()
     with suppress(EOFError, ConnectionError):
         pipe.send(None)
-        sys.argv, pickled = pipe.recv()
-        loaded = Reply.of(pickle.loads, pickled)
-        function: Any = loaded.result
-        pipe.send(loaded if isinstance(function, BaseException) else None)
-        while True:
-            reply = Reply.of(function, pipe.recv())
-            if isinstance(reply.result, SystemExit):
-                raise reply.result
-            for stream in (sys.stdout, sys.stderr):
-                with suppress(OSError, ValueError, AttributeError):
-                    stream.flush()
-            pipe.send(reply)
+        pipe.recv()
+        _answer(pipe, function, files.flush)
+
+
+def serve_pickled(pipe: Pipe) -> None:
+    with suppress(EOFError, ConnectionError):
+        pipe.send(None)
+        greeting = pipe.recv()
+        try:
+            parcel = _load(greeting)
+        except BaseException as error:
+            pipe.send(Reply(error))
+            return
+        del greeting
+        with parcel.in_main():
+            _answer(pipe, parcel.function, _flush_output)
+
+
+def _load(greeting: Greeting) -> pickling.Parcel:
+    spawn.prepare(greeting.settings)
+    if greeting.imports_script:
+        spawn.prepare(greeting.script)
+        parcel = pickling.load(greeting.pickled)
+        streams.branch(streams.all_generators(), greeting.number)
+        return parcel
+    # A pool that the objective starts may want to import the script, as in a serial run.
+    main = sys.modules["__main__"]
+    if name := greeting.script.get("init_main_from_name"):
+        main.__spec__ = ModuleSpec(name, None)
+    if path := greeting.script.get("init_main_from_path"):
+        main.__file__ = path
+    parcel = pickling.load(greeting.pickled)
+    streams.branch(parcel.generators, greeting.number)
+    return parcel
+
+
+def _flush_output() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, ValueError, AttributeError):
+            stream.flush()
+
+
+def _answer(pipe: Pipe, function: Function, flush: Callable[[], None]) -> None:
+    pipe.send(None)
+    while True:
+        reply = Reply.of(function, pipe.recv())
+        flush()
+        if isinstance(reply.result, SystemExit):
+            raise reply.result
+        pipe.send(reply)

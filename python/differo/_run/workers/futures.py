@@ -1,57 +1,17 @@
 """Evaluation on the caller's `concurrent.futures` executor or Dask client."""
 
 import os
-import pickle
 import queue
 import sys
-import threading
 import time
 import uuid
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from functools import cache, partial
 from typing import Any
 
-from differo._run.workers.reply import Function, Reply, dumps
-
-
-class _Call:
-    """One call, opaque to Dask. It is pickled only by executors that need to."""
-
-    def __init__(
-        self,
-        function: Function | None,
-        pickled: Callable[[], bytes],
-        argument: object,
-        timeout: float | None,
-    ) -> None:
-        self._function, self._pickled = function, pickled
-        self._argument, self._timeout = argument, timeout
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Call, (None, partial(bytes, self._pickled()), self._argument, self._timeout)
-
-    def run(self) -> Reply:
-        function = self._function or pickle.loads(self._pickled())
-        if self._timeout is None:
-            return Reply.of(function, self._argument)
-        # Timed where it runs, so that waiting in a queue doesn't count; and in a thread that can
-        # be left behind, so that evaluations that never return cannot use up the executor.
-        replies: list[Reply] = []
-        thread = threading.Thread(
-            target=lambda: replies.append(Reply.of(function, self._argument)), daemon=True
-        )
-        deadline = time.monotonic() + self._timeout
-        thread.start()
-        thread.join(min(self._timeout, threading.TIMEOUT_MAX))
-        in_time = replies and time.monotonic() < deadline
-        return replies[0] if in_time else Reply.timed_out(self._timeout)
-
-
-def _run(call: _Call, unique: str) -> Reply:
-    # Dask merges calls that look alike.
-    return call.run()
+from differo._run.workers.calls import Call, Shipment, run
+from differo._run.workers.reply import Function, Reply
 
 
 class Futures:
@@ -71,14 +31,21 @@ class Futures:
         dask = sys.modules.get("distributed")
         self._dask = dask is not None and isinstance(executor, dask.Client)
         self._executor = executor
-        self._call = partial(_Call, function, cache(partial(dumps, function)), timeout=timeout)
+        self._timeout = timeout
+        self._shipment = Shipment(function)
+        self._withdraw: Callable[[], None] | None = None
         if self._dask:
-            dumps(function)
+            from differo._run.workers.dask import check_scheduler
+
+            self._shipment.pickled()
+            check_scheduler(executor)
         # An adaptive cluster grows only if it sees work waiting.
         self.queues = self._dask and size is None
         self._size = size or getattr(executor, "_max_workers", None) or os.cpu_count() or 1
         self._recount = 0.0
         self._futures: dict[int, Any] = {}
+        self._arguments: dict[int, object] = {}
+        self._submitted = self._misses = 0
         self._ended: queue.SimpleQueue[int] = queue.SimpleQueue()
 
     @property
@@ -89,10 +56,21 @@ class Futures:
         return self._size
 
     def submit(self, key: int, argument: object) -> None:
+        if self._dask and self._withdraw is None and self._shipment.is_large():
+            from differo._run.workers.dask import hand_out
+
+            self._withdraw = hand_out(self._executor, self._shipment)
+        # The first calls carry the function, and all do if the executor's processes don't last.
+        is_new = self._submitted < self._size or self._misses > self._size + self._submitted / 2
+        self._send(key, argument, carries=is_new and not self._dask)
+
+    def _send(self, key: int, argument: object, carries: bool) -> None:
+        call = Call(self._shipment, argument, self._timeout, self._submitted, carries)
         unique = f"differo-{uuid.uuid4().hex}"
         named = {"key": unique} if self._dask else {}
-        future = self._executor.submit(_run, self._call(argument), unique, **named)
-        self._futures[key] = future
+        future = self._executor.submit(run, call, unique, **named)
+        self._submitted += 1
+        self._futures[key], self._arguments[key] = future, argument
         future.add_done_callback(lambda _: self._ended.put(key))
 
     def wait(self, seconds: float) -> list[tuple[int, Reply]]:
@@ -101,11 +79,23 @@ class Futures:
             keys.append(self._ended.get(timeout=seconds))
             while True:
                 keys.append(self._ended.get_nowait())
-        return [(key, self._reply(self._futures.pop(key))) for key in keys]
+        ended = []
+        for key in keys:
+            reply, argument = self._reply(self._futures.pop(key)), self._arguments.pop(key)
+            if reply is None:
+                self._misses += 1
+                try:
+                    self._send(key, argument, carries=True)
+                except Exception as error:  # it must not cost the results beside it
+                    reply = Reply(error)
+            if reply is not None:
+                ended.append((key, reply))
+        return ended
 
-    def _reply(self, future: Any) -> Reply:
+    def _reply(self, future: Any) -> Reply | None:
+        """None if the call reached a process that lacked the function."""
         try:
-            reply: Reply = future.result()
+            reply: Reply | None = future.result()
         except (Exception, CancelledError) as error:
             # Dask runs a dead worker's calls again, until one has taken several workers with it.
             dask = sys.modules.get("distributed")
@@ -116,7 +106,7 @@ class Futures:
 
     def close(self) -> list[tuple[int, Reply]]:
         futures, self._futures = self._futures, {}
-        ended = [(key, self._reply(future)) for key, future in futures.items() if future.done()]
+        replies = {key: self._reply(future) for key, future in futures.items() if future.done()}
         # The executor may be broken or closed by now, and that error is already on its way.
         with suppress(Exception):
             if self._dask and futures:
@@ -124,4 +114,6 @@ class Futures:
             elif not self._dask:
                 for future in futures.values():
                     future.cancel()
-        return ended
+            if self._withdraw:
+                self._withdraw()
+        return [(key, reply) for key, reply in replies.items() if reply is not None]

@@ -3,7 +3,7 @@
 import pickle
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias
@@ -44,7 +44,19 @@ class Reply:
     def __reduce__(self) -> tuple[Any, ...]:
         if not isinstance(error := self.result, BaseException):
             return Reply, (self.result, self.started, self.finished)
-        return _raised, (_forms(error), "".join(traceback.format_exception(error)))
+        trace = "".join(traceback.format_exception(error))
+        return _raised, (_forms(error), _identity(type(error)), trace)
+
+
+def _identity(kind: type) -> tuple[int, str]:
+    """The same in a forked process as in its parent."""
+    return id(kind), kind.__qualname__
+
+
+def _subclasses(kind: type[BaseException]) -> Iterator[type[BaseException]]:
+    for each in kind.__subclasses__():
+        yield each
+        yield from _subclasses(each)
 
 
 def _assemble(kind: type[BaseException], args: tuple[Any, ...], state: Any) -> BaseException:
@@ -61,11 +73,13 @@ def _forms(error: BaseException) -> bytes:
     kind, notes = type(error), {"__notes__": getattr(error, "__notes__", [])}
     # Pickle calls the class with `args`, which a constructor of its own often doesn't take.
     for parts in ((error,), (kind, error.args, vars(error)), (kind, (str(error),), notes)):
-        with suppress(Exception):
-            data: bytes = cloudpickle.dumps(parts)
-            copy = _unpickled(data)
-            if len(parts) > 1 or str(copy) == str(error):
-                return data
+        # By name if possible, so that a script's own class arrives as itself.
+        for dumps in (pickle.dumps, cloudpickle.dumps):
+            with suppress(Exception):
+                data: bytes = dumps(parts)
+                copy = _unpickled(data)
+                if len(parts) > 1 or str(copy) == str(error):
+                    return data
     return b""
 
 
@@ -74,25 +88,17 @@ def _unpickled(data: bytes) -> BaseException:
     return _assemble(*parts) if len(parts) > 1 else parts[0]
 
 
-def _raised(data: bytes, trace: str) -> Reply:
+def _raised(data: bytes, identity: tuple[int, str], trace: str) -> Reply:
     try:
         error = _unpickled(data)
+        # A class that was defined inside a function arrives from a forked worker as a copy.
+        for kind in _subclasses(BaseException):
+            if _identity(kind) == identity and kind is not type(error):
+                error = _assemble(kind, error.args, vars(error))
     except Exception:
         error = RuntimeError("a worker raised an exception that cannot be pickled")
     error.__cause__ = WorkerTraceback(f"\n{trace.rstrip()}")
     return Reply(error)
-
-
-def dumps(function: Function) -> bytes:
-    """By value where need be, so that lambdas, closures and notebook functions travel."""
-    import cloudpickle
-
-    try:
-        return bytes(cloudpickle.dumps(function))
-    except Exception as error:
-        raise TypeError(
-            f"the objective, its args or its constraints cannot be sent to another process: {error}"
-        ) from error
 
 
 class Workers(Protocol):
