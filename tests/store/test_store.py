@@ -2,7 +2,6 @@
 
 import shutil
 import sqlite3
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
@@ -10,8 +9,8 @@ from pathlib import Path
 import pytest
 from differo import Categorical, Integer, Optimizer, Real
 from differo._engine.evaluation import Evaluation
-from differo._run.driver import FirstTrialsFailed, drive
-from differo._run.workers import Futures, Inline
+from differo._run.driver import drive
+from differo._run.workers import Inline
 from differo._store import Store, sharing
 from support.running import PATIENCE, started
 
@@ -217,19 +216,3 @@ def test_another_kind_of_file_or_half_of_one_is_refused_and_left_alone(db, conte
     with pytest.raises(ValueError, match=r"not a differo study|damaged"):
         study(db, exclusive=True)
     assert db.read_bytes() == content
-
-
-@pytest.mark.parametrize("asynchronous", [False, True])
-def test_first_failures_cost_nothing_until_there_is_a_success(db, asynchronous):
-    options = {"probation": 5, "asynchronous": asynchronous}
-    with study(db) as store, ThreadPoolExecutor(2) as threads:
-        with pytest.raises(FirstTrialsFailed, match="no deck") as caught:
-            drive(store, Futures(lambda trial: Evaluation(reason="no deck"), threads), **options)
-        assert len(caught.value.evaluations) in (5, 6)
-        assert store.optimizer.result.nfev == 0
-
-        def mended(trial):
-            return measure(trial) if trial.id == 3 else Evaluation(reason="diverged")
-
-        drive(store, Inline(mended), **options)
-        assert (store.optimizer.result.nfev, store.optimizer.result.failures) == (40, 39)

@@ -3,14 +3,14 @@
 import argparse
 import textwrap
 from collections import Counter
-from collections.abc import Sequence
 from functools import partial
 
 from differo._cli import arguments, status
 from differo._engine.convert import about
 from differo._engine.evaluation import Evaluation
 from differo._process import signals
-from differo._run.driver import FirstTrialsFailed, drive
+from differo._run.driver import drive
+from differo._run.outages import Outage
 from differo._run.workers import Futures
 from differo._simulator.folders import Folders
 from differo._simulator.job import Job
@@ -22,21 +22,24 @@ from differo._study.progress import Progress
 from differo._study.study_file import load
 from differo._text import count, kind_of, say
 
-PROBATION = 10
-
 
 def configure(parser: argparse.ArgumentParser) -> None:
     arguments.study(parser)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="send trials to this Dask cluster")
 
 
-def _why(job: Job, failures: Sequence[Evaluation]) -> str:
+def _why(job: Job, outage: Outage) -> str:
+    failures = outage.failures
     examples = {kind_of(each.reason): each for each in reversed(failures)}
-    lines = [f"the first {count(len(failures), 'trial')} all failed, at no cost to the budget"]
+    lines = [f"{outage.summary}, at no cost to the budget"]
     for kind, n in Counter(kind_of(each.reason) for each in failures).most_common(3):
         example = examples[kind]
         lines.append(f"{n} like the one in {job.folders / str(example.id)}:")
         lines.append(textwrap.indent(example.reason or "", "    "))
+    if outage.check is not None:
+        lines.append(f"The design that worked before is in {job.folders / str(outage.check.id)}.")
+        lines.append("Run the same command again once the simulator works.")
+        return "\n".join(lines)
     lines += (
         f"Trials run in their own folders: add {word!r} to `files`, or write {{study_dir}}/{word}"
         for word in job.forgotten()
@@ -60,6 +63,12 @@ def _drive(study: Study, job: Job, store: Store, workers: Futures, caught: list[
         progress(evaluations)
         return "interrupted" if caught else None
 
+    def checked(check: Evaluation) -> None:
+        fetch(job, [check])
+        if not check.failed:
+            say("many trials failed in a row, but a design that worked before still does")
+            folders.settle([check.id])
+
     folders.sweep()
     try:
         drive(
@@ -68,12 +77,12 @@ def _drive(study: Study, job: Job, store: Store, workers: Futures, caught: list[
             asynchronous=study.asynchronous,
             retries=job.simulator.retries,
             budget=study.budget,
-            probation=min(PROBATION, study.budget),
+            strict=True,
+            checked=checked,
             watch=watch,
         )
-    except FirstTrialsFailed as error:
-        fetch(job, error.evaluations)
-        raise ValueError(_why(job, error.evaluations)) from None
+    except Outage as outage:
+        raise ValueError(_why(job, outage)) from None
     finally:
         progress.close()
     folders.sweep()

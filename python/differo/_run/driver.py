@@ -1,18 +1,21 @@
 """The loop that keeps workers fed and records what they return."""
 
-import itertools
 import math
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
+
+import numpy as np
 
 from differo._engine.batch import Batch
 from differo._engine.evaluation import Evaluation
+from differo._engine.space import Space
 from differo._run.ledger import Ledger
+from differo._run.outages import Streak
 from differo._run.workers import Reply, Workers
 
 Watch: TypeAlias = Callable[[list[Evaluation]], str | None]
@@ -20,29 +23,24 @@ Watch: TypeAlias = Callable[[list[Evaluation]], str | None]
 _TICK_SECONDS = 0.2
 
 
-class FirstTrialsFailed(Exception):
-    """Nothing succeeded in a run's probation. Its `evaluations` were left pending."""
-
-    def __init__(self, evaluations: list[Evaluation]) -> None:
-        super().__init__(f"the first {len(evaluations)} trials failed: {evaluations[0].failure}")
-        self.evaluations = evaluations
-
-
-class _Job(NamedTuple):
+class _Call(NamedTuple):
     trials: Batch
     attempt: int = 0
+    is_check: bool = False
+    """Whether it repeats a design that worked before. Its result is not recorded."""
 
 
 def drive(
-    study: Ledger,
+    ledger: Ledger,
     workers: Workers,
     *,
     asynchronous: bool = False,
     retries: int = 0,
     max_time: float | None = None,
     budget: int | None = None,
-    probation: int = 0,
+    strict: bool = False,
     watch: Watch | None = None,
+    checked: Callable[[Evaluation], object] | None = None,
     vectorized: bool = False,
     argument: Callable[[Batch], object] = lambda trials: trials[0],
 ) -> str | None:
@@ -53,9 +51,13 @@ def drive(
     and with none while waiting. Trials that were still running stay pending.
 
     A worker gets `argument(trials)`: of one trial, or if `vectorized` its share of a generation.
-    Until this run has a success, up to `probation` failures are held back from the study.
+
+    It raises `Outage` if there is one: see `Streak`, also for `strict`. `checked` is called with
+    each check for an outage, whose id is one that no trial has yet.
     """
-    run = _Run(study, workers, asynchronous, retries, budget, probation, vectorized, argument)
+    run = _Run(
+        ledger, workers, asynchronous, retries, budget, strict, checked, vectorized, argument
+    )
     try:
         reason = run.loop(time.monotonic() + (math.inf if max_time is None else max_time), watch)
     except BaseException:
@@ -63,52 +65,60 @@ def drive(
         run.salvage()
         raise
     run.take(workers.close())
-    study.tell(run.finished)
+    ledger.tell(run.finished)
     if watch and run.finished:
         watch(run.finished)
+    if reason not in (None, "budget"):
+        run.refund_if_in_doubt()
     return reason
 
 
 @dataclass
 class _Run:
-    study: Ledger
+    ledger: Ledger
     workers: Workers
     asynchronous: bool
     retries: int
     budget: int | None
-    probation: int
+    strict: bool
+    checked: Callable[[Evaluation], object] | None
     vectorized: bool
     argument: Callable[[Batch], object]
-    waiting: deque[_Job] = field(default_factory=deque)
-    running: dict[int, _Job] = field(default_factory=dict)
-    finished: list[Evaluation] = field(default_factory=list)
-    held: list[Evaluation] = field(default_factory=list)
-    warned: bool = False
 
     def __post_init__(self) -> None:
-        result = self.study.optimizer.result
-        # The trials that this run may still start.
-        capped = self.budget is not None and self.budget < self.study.optimizer.budget
-        self.allowance = max(0, (self.budget or 0) - result.nfev) if capped else 2**62
-        self.keys = itertools.count()
+        result = self.ledger.optimizer.result
+        self.allowance = 2**62
+        """The trials that this run may still start."""
+        if self.budget is not None and self.budget < self.ledger.optimizer.budget:
+            self.allowance = max(0, self.budget - result.nfev)
+        self.waiting: deque[_Call] = deque()
+        self.running: dict[int, _Call] = {}
+        """By their keys, which count the calls submitted."""
+        self.submitted = 0
+        self.finished: list[Evaluation] = []
+        self.streak = Streak(result, self.strict, self.retries)
+        self.warned = self.refunded = False
 
     def loop(self, deadline: float, watch: Watch | None) -> str | None:
-        self.enqueue(self.study.optimizer.pending)
+        self.enqueue(self.ledger.optimizer.pending)
         while True:
-            recorded = self.exchange(time.monotonic() < deadline)
+            suspicious = self.streak.is_suspicious()
+            in_time = time.monotonic() < deadline
+            recorded = self.exchange(may_ask=in_time and not suspicious)
             if watch and (reason := watch(recorded)):
                 return reason
             # Lock-step finishes its generation, so that the result doesn't depend on timing.
-            if self.study.optimizer.done and (self.asynchronous or self.is_idle()):
-                return None
+            done = self.ledger.optimizer.done and (self.asynchronous or self.is_idle())
+            if done or (in_time and not suspicious and self.is_idle()):
+                suspicious = self.ends_suspiciously()
+                if not suspicious:
+                    return None if done or self.allowance else "budget"
             if (left := deadline - time.monotonic()) <= 0:
                 return "max_time"
-            self.submit()
-            if not self.running:
-                if not self.held:
-                    return None if self.allowance else "budget"
-                self.prolong()
-                continue
+            if suspicious:
+                self.check()
+            else:
+                self.submit_waiting()
             if error := self.take(self.workers.wait(min(left, _TICK_SECONDS))):
                 raise error
 
@@ -117,25 +127,30 @@ class _Run:
 
     def exchange(self, may_ask: bool) -> list[Evaluation]:
         """Tell what has finished and ask for what is needed, in one commit."""
-        if self.asynchronous:
-            wanted = self.workers.size - len(self.waiting) - len(self.running)
-            wanted = min(wanted, self.allowance) if self.study.optimizer.remaining else 0
-        else:
-            wanted = min(self.is_idle() and not self.held, self.allowance)
-        asks = may_ask and wanted > 0 and not self.is_suspended()
+        asks = may_ask and self.allowance > 0 and self.has_room()
         if not (asks or self.finished):
-            self.study.sync()
+            self.ledger.sync()
             return []
-        with self.study.transaction():
-            self.study.tell(self.finished)
-            if asks:
-                self.enqueue(self.study.ask(wanted) if self.asynchronous else self.generation())
+        with self.ledger.transaction():
+            self.ledger.tell(self.finished)
+            if asks and self.asynchronous:
+                self.enqueue(self.ledger.ask(min(self.free_places(), self.allowance)))
+            elif asks:
+                self.enqueue(self.generation())
         recorded, self.finished = self.finished, []
         return recorded
 
+    def free_places(self) -> int:
+        return max(0, self.workers.size - len(self.waiting) - len(self.running))
+
+    def has_room(self) -> bool:
+        if self.asynchronous:
+            return self.free_places() > 0 and self.ledger.optimizer.remaining > 0
+        return self.is_idle()
+
     def generation(self) -> Batch:
-        batch, size = self.study.ask(), self.workers.size
-        if not self.warned and 0 < len(batch) < size and self.study.optimizer.remaining:
+        batch, size = self.ledger.ask(), self.workers.size
+        if not self.warned and 0 < len(batch) < size and self.ledger.optimizer.remaining:
             self.warned = True
             warnings.warn(
                 f"{size} workers share a generation of {len(batch)} trials, so some are idle: "
@@ -149,54 +164,89 @@ class _Run:
         self.allowance -= n
         parts = min(n, self.workers.size) if self.vectorized else n
         self.waiting.extend(
-            _Job(batch[i * n // parts : (i + 1) * n // parts]) for i in range(parts)
+            _Call(batch[i * n // parts : (i + 1) * n // parts]) for i in range(parts)
         )
 
-    def is_suspended(self) -> bool:
-        return 0 < self.probation <= len(self.held)
-
-    def prolong(self) -> None:
-        """All trials so far have failed. A small generation's worth doesn't yet prove a fault."""
-        if (lacking := self.probation - len(self.held)) > 0:
-            self.enqueue(self.study.ask(min(lacking, self.allowance)))
-        if lacking <= 0 or (self.is_idle() and self.study.optimizer.result.x is None):
-            raise FirstTrialsFailed(self.held)
-        if self.is_idle():  # a study that has worked before may end on a few failures
-            self.finished, self.held, self.probation = self.held, [], 0
-
-    def submit(self) -> None:
-        eager = self.workers.queues and not self.probation
+    def submit_waiting(self) -> None:
+        # A queue of trials for a simulator that may not work at all would delay the news.
+        eager = self.workers.queues and not self.is_unproven()
         while self.waiting and (eager or len(self.running) < self.workers.size):
-            if self.is_suspended():
-                return
-            key, job = next(self.keys), self.waiting.popleft()
-            self.running[key] = job
-            self.workers.submit(key, self.argument(job.trials))
+            self.submit(self.waiting.popleft())
+
+    def submit(self, call: _Call) -> None:
+        key, self.submitted = self.submitted, self.submitted + 1
+        self.running[key] = call
+        self.workers.submit(key, self.argument(call.trials))
 
     def take(self, replies: list[tuple[int, Reply]]) -> BaseException | None:
         """Sort replies into results and calls to repeat. Returns the first exception."""
         error = None
         for key, reply in replies:
-            job, result = self.running.pop(key), reply.result
+            call, result = self.running.pop(key), reply.result
             if isinstance(result, BaseException):
                 error = error or result
-            elif isinstance(result, Evaluation) and result.retry and job.attempt < self.retries:
-                self.waiting.appendleft(_Job(job.trials, job.attempt + 1))
+            elif call.is_check:
+                check = _evaluations(call, result, reply)[0]
+                self.streak.record_check(key, check)
+                if self.checked:
+                    self.checked(check)
+            elif isinstance(result, Evaluation) and result.retry and call.attempt < self.retries:
+                self.waiting.appendleft(_Call(call.trials, call.attempt + 1))
             else:
-                ids = job.trials.ids.tolist()
-                results = result if isinstance(result, list) else [result] * len(ids)
-                self.held += [
-                    replace(each, id=id, started=reply.started, finished=reply.finished)
-                    for id, each in zip(ids, results, strict=True)
-                ]
-        if not self.probation or not all(each.failed for each in self.held):
-            self.finished += self.held
-            self.held, self.probation = [], 0
+                evaluations = _evaluations(call, result, reply)
+                self.finished += evaluations
+                self.streak.record(key, self.submitted, call.trials.x, evaluations)
         return error
+
+    def is_unproven(self) -> bool:
+        return self.strict and not self.streak.has_succeeded
+
+    def ends_suspiciously(self) -> bool:
+        reached = self.ledger.optimizer.result.stop_reason == "target"
+        return self.streak.is_suspicious(ending=True) and not reached
+
+    def check(self) -> None:
+        """Evaluate a design that worked before, or else wait for the trials under way and stop."""
+        if not self.streak.needs_check():
+            if not self.running:
+                self.refund()
+                raise self.streak.outage()
+            return
+        is_checking = any(call.is_check for call in self.running.values())
+        if not is_checking and len(self.running) < self.workers.size:
+            optimizer = self.ledger.optimizer
+            ids, x = np.array([self.ledger.unused_id()]), np.array([self.streak.design])
+            self.submit(
+                _Call(Batch(ids, x, Space(optimizer.space, optimizer.names)), is_check=True)
+            )
+
+    def refund(self) -> None:
+        if not self.refunded:
+            self.ledger.refund(each.id for each in self.streak.failures if each.id is not None)
+            self.refunded = True
+
+    def refund_if_in_doubt(self) -> None:
+        """For a run that is stopped before it could tell whether there was an outage."""
+        if self.streak.is_suspicious() or self.is_unproven():
+            self.refund()
 
     def salvage(self) -> None:
         """Record what can be, without hiding the exception that is on its way."""
-        with suppress(Exception), self.study.transaction():
-            for each in self.finished:
-                with suppress(ValueError):
-                    self.study.tell([each])
+        with suppress(Exception):
+            with self.ledger.transaction():
+                for each in self.finished:
+                    with suppress(ValueError):
+                        self.ledger.tell([each])
+            self.refund_if_in_doubt()
+
+
+def _evaluations(
+    call: _Call, result: Evaluation | list[Evaluation], reply: Reply
+) -> list[Evaluation]:
+    """One for each trial, with its id and times. A single one stands for all of them."""
+    ids = call.trials.ids.tolist()
+    if isinstance(result, Evaluation):
+        result = [result, *(replace(result) for _ in ids[1:])]
+    for id, each in zip(ids, result, strict=True):
+        each.id, each.started, each.finished = id, reply.started, reply.finished
+    return result

@@ -21,6 +21,8 @@ class Ledger(Protocol):
     def transaction(self) -> AbstractContextManager[None]: ...
     def ask(self, n: int | None = None) -> Batch: ...
     def tell(self, evaluations: Iterable[Evaluation]) -> None: ...
+    def refund(self, ids: Iterable[int]) -> None: ...
+    def unused_id(self) -> int: ...
     def sync(self) -> None: ...
 
 
@@ -31,10 +33,13 @@ class Unsaved:
         self.optimizer, self.ask = optimizer, optimizer.ask
         self._best: object = None
         self._outputs: Outputs = {}
+        self._refunded = 0
 
     @property
     def result(self) -> Result:
         result = self.optimizer.result
+        if n := self._refunded:
+            result = replace(result, nfev=result.nfev - n, failures=result.failures - n)
         if self._outputs and _best_of(result) == self._best:
             return replace(result, outputs=dict(self._outputs))
         return result
@@ -56,6 +61,13 @@ class Unsaved:
             if each and best == (trial.x.tolist(), each.value, each.constraints, each.equalities):
                 self._best, self._outputs = best, each.outputs
                 break
+
+    def refund(self, ids: Iterable[int]) -> None:
+        """A run ends with its refund, and this one cannot be resumed, so only the counts change."""
+        self._refunded += len(list(ids))
+
+    def unused_id(self) -> int:
+        return self.optimizer.result.nfev + len(self.optimizer.pending)
 
     def sync(self) -> None:
         pass

@@ -1,7 +1,7 @@
 """One call that runs the whole loop."""
 
-import inspect
 import os
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -11,10 +11,11 @@ from differo._engine import convert
 from differo._engine.optimizer import Optimizer
 from differo._engine.result import Result
 from differo._engine.space import Space, SpaceLike
-from differo._run import serial
+from differo._run import arguments, serial
 from differo._run.constraints import parse as parse_constraints
-from differo._run.ledger import Unsaved
+from differo._run.ledger import Ledger, Unsaved
 from differo._run.objective import Objective
+from differo._run.outages import Outage
 from differo._run.progress import Monitor
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def minimize(
     args: tuple[Any, ...] = (),
     constraints: Any = None,
     equalities: Any = None,
-    workers: int = 1,
+    workers: int = arguments.ONE_WORKER,
     executor: Any = None,
     asynchronous: bool = False,
     timeout: float | None = None,
@@ -51,7 +52,9 @@ def minimize(
     >>> result.fun < 1e-8
     True
 
-    An exception or Ctrl-C comes out as itself, with the result so far as its `differo_result`.
+    An exception or Ctrl-C comes out as itself, with the result so far as its `differo_result`. If
+    trials keep crashing or timing out, and so does a design that worked before, they cost no
+    budget: the run warns, and returns with the `stop_reason` "outage".
 
     Args:
         fun: Takes a 1-D array, or a dict of params where the space is a dict, and then `args`.
@@ -59,7 +62,7 @@ def minimize(
         space: As for `Optimizer`.
         budget: The evaluations to spend, those in a checkpoint included.
         vectorized: The functions take an (n, d) array, and return a result for each row.
-        args: Further arguments of `fun`.
+        args: A tuple of further arguments of `fun`. Anything else is one argument.
         constraints: A function of the same point whose values must be <= 0, a SciPy constraint,
             or a list of either.
         equalities: A function whose values must be near 0, or a list of them.
@@ -73,27 +76,28 @@ def minimize(
         retries: How often a crash or time-out is repeated before it counts as a failed trial.
         max_time: The seconds after which the run stops.
         on_error: Whether an exception from the functions is raised, or counts as a crash.
-        callback: Called with the result so far after each generation. Return True to stop.
+        callback: Called with the result so far after each generation. To stop, return True or
+            raise StopIteration.
         progress: Show a progress bar. By default, on a terminal or in a notebook.
         checkpoint: An SQLite file that records each evaluation. The same call again resumes.
         problem_id: Your name for the objective. A checkpoint with another is refused.
         optimizer_options: `algorithm`, `seed`, `x0`, `maximize`, `target` and the other arguments
             of `Optimizer`.
     """
-    for name, function in {"fun": fun, "callback": print if callback is None else callback}.items():
-        if not callable(function):
-            raise TypeError(f"{name} must be a function, got {function!r}")
+    arguments.check_names(optimizer_options, minimize)
+    arguments.check_function("fun", fun)
+    if callback is not None:
+        arguments.check_function("callback", callback)
     if on_error not in ("raise", "fail"):
         raise ValueError(f"on_error must be 'raise' or 'fail', got {on_error!r}")
     if not isinstance(checkpoint, str | os.PathLike | None):
         raise TypeError(f"checkpoint must be a path, got {checkpoint!r}")
     if not isinstance(problem_id, str | int | None):
         raise TypeError(f"problem_id must be a str or an int, got {problem_id!r}")
-    _check_names(optimizer_options)
     vectorized = convert.flag("vectorized", vectorized)
     asynchronous = convert.flag("asynchronous", asynchronous)
     progress = None if progress is None else convert.flag("progress", progress)
-    workers, retries = _worker_count(workers, executor), convert.count("retries", retries)
+    size, retries = arguments.worker_count(workers, executor), convert.count("retries", retries)
     timeout, max_time = convert.seconds("timeout", timeout), convert.seconds("max_time", max_time)
     if isinstance(x0 := optimizer_options.get("x0"), Iterator):  # a checkpoint reads it again
         optimizer_options["x0"] = list(x0)
@@ -102,37 +106,24 @@ def minimize(
     budget, parsed = optimizer.budget, Space(optimizer.space, optimizer.names)
     objective = Objective(
         fun,
-        args if isinstance(args, tuple) else (args,),
+        arguments.extra_arguments(fun, args),
         parse_constraints(constraints, equalities, len(parsed.variables)),
         parsed if isinstance(space, Mapping) and not vectorized else None,
         vectorized,
         forgiving=on_error == "fail",
     )
-    here = executor is None and workers == 1 and timeout is None
-    bare = here and checkpoint is None and not (asynchronous or retries)
-    pool = None if bare else _pool(objective, here, executor, workers, timeout)
+    here = executor is None and size == 1 and timeout is None
+    bare = here and checkpoint is None and not (asynchronous or retries or objective.forgiving)
+    pool = None if bare else _pool(objective, here, executor, size, timeout)
 
     with ExitStack() as stack:
-        store: Store | None = None
+        unsaved, store = Unsaved(optimizer), None
         if checkpoint is not None:
-            from differo import _store
-
-            functions = "given" if objective.constraints else None
-            store = stack.enter_context(
-                _store.Store(
-                    checkpoint,
-                    parsed.declared(),
-                    identity={"problem_id": problem_id, "constraint functions": functions},
-                    exclusive=True,
-                    budget=budget,
-                    **optimizer_options,
-                )
-            )
-
-        unsaved = Unsaved(optimizer)
-        ledger = store or unsaved
+            options = {"budget": budget, **optimizer_options}
+            store = stack.enter_context(_open(checkpoint, parsed, objective, problem_id, options))
+        ledger: Ledger = store or unsaved
         monitor = Monitor(
-            lambda: ledger.optimizer.result,
+            lambda: store.optimizer.result if store else unsaved.result,
             budget,
             None if callback is None else lambda _: callback(ledger.result),
             progress,
@@ -155,7 +146,11 @@ def minimize(
                     vectorized=vectorized,
                     argument=lambda trials: trials.x if vectorized else trials.x[0],
                 )
+        except Outage as outage:
+            return _after_outage(ledger, outage)
         except BaseException as error:
+            if isinstance(error, TypeError) and not isinstance(args, tuple):
+                error.add_note(arguments.advice_on(args))
             with suppress(Exception):
                 vars(error)["differo_result"] = ledger.result
             raise
@@ -170,36 +165,36 @@ def minimize(
         return result
 
 
-def _check_names(options: dict[str, Any]) -> None:
-    for name in options.keys() - (Optimizer.__init__.__kwdefaults__ or {}):
-        import difflib
-
-        known = [*inspect.signature(minimize).parameters, *inspect.signature(Optimizer).parameters]
-        limits = ("maxiter", "maxfev", "maxfun", "max_evals", "n_trials")
-        close = ["budget"] if name in limits else difflib.get_close_matches(name, known, 1)
-        hint = "".join(f"; did you mean {n!r}?" for n in close)
-        raise TypeError(f"minimize() got an unexpected keyword argument {name!r}{hint}")
-
-
-def _worker_count(given: object, executor: object) -> int:
-    workers = convert.integer("workers", given)
-    if workers == -1:
-        if executor is not None:
-            return 1
-        affinity = getattr(os, "sched_getaffinity", None)
-        return len(affinity(0)) if affinity else os.cpu_count() or 1
-    if workers < 1:
-        raise ValueError(f"workers must be at least 1, or -1 for one per core, got {workers}")
-    if executor is None:
-        convert.processes(workers)
-    return workers
-
-
 def _pool(
-    objective: Objective, here: bool, executor: object, workers: int, timeout: float | None
+    objective: Objective, here: bool, executor: object, size: int | None, timeout: float | None
 ) -> "Workers":
     from differo._run.workers import Futures, Inline, Processes
 
-    if executor is not None:
-        return Futures(objective, executor, workers if workers > 1 else None, timeout)
-    return Inline(objective) if here else Processes(objective, workers, timeout)
+    if executor is not None or size is None:
+        return Futures(objective, executor, size, timeout)
+    return Inline(objective) if here else Processes(objective, size, timeout)
+
+
+def _open(
+    checkpoint: str | os.PathLike[str],
+    space: Space,
+    objective: Objective,
+    problem_id: str | int | None,
+    options: dict[str, Any],
+) -> "Store":
+    from differo._store import Store
+
+    functions = "given" if objective.constraints else None
+    identity = {"problem_id": problem_id, "constraint functions": functions}
+    return Store(checkpoint, space.declared(), identity=identity, exclusive=True, **options)
+
+
+def _after_outage(ledger: Ledger, outage: Outage) -> Result:
+    """It returns, as a run of failures does, and warns those who read only the best point."""
+    message = f"{outage}. Those trials cost no budget"
+    history = ledger.optimizer.history
+    result = replace(ledger.result, stop_reason="outage", message=message, history=history)
+    warning = UserWarning(f"the run stopped after {result.nfev} evaluations: {message}")
+    vars(warning)["differo_result"] = result
+    warnings.warn(warning, stacklevel=3)
+    return result

@@ -16,20 +16,34 @@ from differo._run.constraints import ConstraintFunction
 from differo._run.outcome import Outcome, read_outputs
 
 
+def _advice(returned: Any) -> str:
+    """For those who return several things in a tuple or a dict."""
+    several = isinstance(returned, tuple | list) and len(returned) > 1
+    if isinstance(returned, Mapping) or (several and isinstance(returned[-1], Mapping)):
+        return ". To record other results too, return differo.Outcome(value, outputs={...})"
+    if several and isinstance(returned, tuple):
+        return ". To give constraints too, return differo.Outcome(value, constraints)"
+    return ""
+
+
 def _values(returned: Any, rows: int | None, x: Floats) -> Floats:
-    if rows is not None:
-        returned = by_row("the objective's result", returned, rows)
-    values = convert.floats("the objective's result", returned)
+    name = "the objective's result"
+    try:
+        values = convert.floats(name, returned if rows is None else by_row(name, returned, rows))
+    except (TypeError, ValueError) as error:
+        if advice := _advice(returned):
+            wanted = "one number" if rows is None else f"{rows} numbers"
+            message = f"the objective must return {wanted}, got {returned!r:.80}{advice}"
+            raise type(error)(message) from None
+        raise
     if rows is None and values.size != 1:
         raise ValueError(
-            f"the objective must return one number, got shape {values.shape}"
-            + ". To give constraints too, return differo.Outcome(value, constraints)"
-            * isinstance(returned, tuple)
+            f"the objective must return one number, got shape {values.shape}{_advice(returned)}"
         )
     if rows is not None and values.shape not in ((rows,), (rows, 1)):
         raise ValueError(
             f"the objective got points of shape {x.shape}, so it must return shape ({rows},), "
-            f"but it returned shape {np.shape(returned)}"
+            f"but it returned shape {values.shape}{_advice(returned)}"
         )
     return values.ravel()
 

@@ -45,8 +45,10 @@ class Monitor:
     def __call__(self, evaluations: list[Evaluation]) -> str | None:
         for each in evaluations:
             self.failure = each.reason or self.failure
-            self._crashes += each.retry
-            if each.retry and self._crashes == _SUSPICIOUS and self._result().x is None:
+            if not each.retry:
+                continue
+            self._crashes += 1
+            if self._crashes == _SUSPICIOUS and self._result().x is None:
                 warnings.warn(
                     f"no evaluation has succeeded yet, and {_SUSPICIOUS} have crashed or timed out "
                     f"at the budget's cost. The last: {each.reason}",
@@ -55,7 +57,10 @@ class Monitor:
         self._show()
         if self._callback is not None and (result := self._result()).nit > self._generation:
             self._generation = result.nit
-            answer = self._callback(result)
+            try:
+                answer = self._callback(result)
+            except StopIteration:  # SciPy's way
+                answer = True
             # Not any true value: `file.write`, for one, returns a count.
             if isinstance(answer, bool | np.bool_) and answer:
                 self._callback = None

@@ -187,6 +187,12 @@ class Store:
             if listed:
                 self._journal.amend("retry", ids=listed)
 
+    def refund(self, ids: Iterable[int]) -> None:
+        """Retry those that are still failed: another process may have corrected some."""
+        with self.transaction():
+            records = map(self.find, ids)
+            self.retry(r.id for r in records if r and r.state == "failed" and r.id is not None)
+
     def add(self, points: Points, evaluations: Sequence[Evaluation]) -> None:
         x = self._space.points("x", points)
         with self.transaction():
@@ -219,6 +225,11 @@ class Store:
         if not 0 <= id < 2**63:
             return None
         return next(iter(self._select("id = ?", int(id)).values()), None)
+
+    def unused_id(self) -> int:
+        """The id of the next trial to be asked."""
+        with self.transaction(write=False):
+            return trials.next_id(self._database)
 
     def best(self) -> Record | None:
         """The row of `optimizer.result`."""

@@ -145,6 +145,11 @@ def is_told(database: Database, id: int | None) -> bool:
     return bool(database.run(query, (id,)))
 
 
+def next_id(database: Database) -> int:
+    [(id,)] = database.run("SELECT coalesce(max(id) + 1, 0) FROM trials")
+    return int(id)
+
+
 def best(database: Database, result: Result) -> Record | None:
     """The same point may have several rows, with other constraint values."""
     if result.constraints is None or result.equalities is None:
