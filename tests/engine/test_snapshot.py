@@ -55,12 +55,13 @@ def test_an_altered_snapshot_is_refused(position, flip):
         Optimizer.from_bytes(data)
     # With its checksum forged it may load, but nothing other than a ValueError may come of it.
     with contextlib.suppress(ValueError):
-        Optimizer.from_bytes(sealed(data))
+        forged = Optimizer.from_bytes(sealed(data))
+        drive(forged, generations=5, **TABLES)
 
 
 def test_the_reason_is_given():
-    with pytest.raises(ValueError, match=r"version 2 is newer.*upgrade"):
-        Optimizer.from_bytes(sealed(SNAPSHOT[:8] + b"\x02" + SNAPSHOT[9:]))
+    with pytest.raises(ValueError, match=r"version 3 is newer.*upgrade"):
+        Optimizer.from_bytes(sealed(SNAPSHOT[:8] + b"\x03" + SNAPSHOT[9:]))
     with pytest.raises(ValueError, match=r"test_snapshot.py.*not a differo snapshot"):
         Optimizer.load(__file__)
     with pytest.raises(ValueError, match="damaged"):

@@ -31,23 +31,19 @@ mod error;
 mod settings;
 
 pub mod algorithms;
-mod archive;
-mod constraints;
-mod control;
-mod fitness;
+mod de;
 mod kernels;
 mod model;
 mod optimizer;
-mod population;
+mod problem;
 mod rng;
 mod search;
-pub mod selectors;
-mod space;
-mod strategy;
+mod snapshot;
 mod threads;
 
+pub use de::selectors;
 pub use error::{Error, Result};
 #[doc(hidden)]
 pub use optimizer::Request;
-pub use optimizer::{Batch, Best, Evaluations, Optimizer, Options, Stop};
-pub use space::{Choice, Domain, Space, Variable};
+pub use optimizer::{Batch, Best, Optimizer, Options, Stop};
+pub use problem::{Choice, Domain, Evaluations, Space, Variable};

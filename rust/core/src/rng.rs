@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 const STRIDE: u64 = 0x2d35_8dcc_aa6c_78a5;
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-pub(crate) struct Rng(u64);
+pub(crate) struct Rng(pub u64);
 
 #[inline(always)]
 fn fold(state: u64) -> u64 {

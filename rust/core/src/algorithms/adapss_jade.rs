@@ -1,10 +1,11 @@
 //! Gong, Fialho, Cai and Li (2011), Information Sciences 181(24).
 
 use super::Mutation::{CurrentToPbest1, RandToPbest1};
-use super::{Composed, Recipe, Setup, Strategy};
-use crate::control::{Centres, Control};
-use crate::search::{Parts, Sizes};
-use crate::{Result, selectors::Selection};
+use super::{Recipe, Setup, Strategy};
+use crate::Result;
+use crate::de::control::{Centres, Control};
+use crate::de::{Method, Parts, Plain, Sizes};
+use crate::selectors::Selection;
 
 settings! {
     /// AdapSS-JADE: each trial draws one of JADE's four strategies, by learnt probabilities.
@@ -35,9 +36,9 @@ settings! {
 }
 
 impl Recipe for AdapssJade {
-    type State = Composed;
+    type Search = Method<Plain>;
 
-    fn build(&self, _: &Setup) -> Result<(Parts, Composed)> {
+    fn build(&self, setup: &Setup) -> Result<Self::Search> {
         let control = Control::Jade(Centres::new(self.c));
         let parts = Parts {
             pool: self.strategies.clone(),
@@ -45,6 +46,6 @@ impl Recipe for AdapssJade {
             measured_cr: self.measured_cr,
             ..Parts::new(Sizes::fixed(self.population), control, self.p, self.archive)
         };
-        Ok((parts.with_control_per_strategy(self.control_per_strategy), Composed))
+        setup.method(parts.with_control_per_strategy(self.control_per_strategy), Plain)
     }
 }

@@ -2,10 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Composed, Crossover, De, Dpde, Lshade, Mide, Mutation, Recipe, Setup, Strategy};
-use crate::control::{Centres, Control, Flavour, Memory, Piecewise, SuccessRate};
-use crate::search::{Parts, Sizes, Survival};
-use crate::{Result, selectors::Selection};
+use super::dpde::Hierarchy;
+use super::{Crossover, De, Dpde, Lshade, Mide, Mutation, Recipe, Setup, Strategy};
+use crate::Result;
+use crate::de::control::{Centres, Control, Flavour, Memory, Piecewise, SuccessRate};
+use crate::de::{Method, Parts, Sizes};
+use crate::selectors::Selection;
 
 /// Whose rule gives F and CR.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -22,7 +24,7 @@ pub enum ControlRule {
     Lsrtde,
 }
 
-/// When a trial replaces its target.
+/// When a trial replaces its parent.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -49,7 +51,7 @@ settings! {
         selection: Selection = Selection::default(),
         /// Where F and CR come from.
         control: ControlRule = ControlRule::Shade,
-        /// When a trial replaces its target.
+        /// When a trial replaces its parent.
         survival: SurvivalRule = SurvivalRule::Ties,
         /// Binomial or exponential.
         crossover: Crossover = Crossover::Binomial,
@@ -73,9 +75,9 @@ settings! {
 }
 
 impl Recipe for Custom {
-    type State = Composed;
+    type Search = Method<Hierarchy>;
 
-    fn build(&self, setup: &Setup) -> Result<(Parts, Composed)> {
+    fn build(&self, setup: &Setup) -> Result<Self::Search> {
         let given = (self.population, self.min_population);
         let sizes = Sizes::new(given, (100, self.population.unwrap_or(100)))?;
         let memory = |flavour| Control::Memory(Memory::new(flavour, self.memory));
@@ -88,11 +90,10 @@ impl Recipe for Custom {
             ControlRule::Mide => Control::Piecewise(Piecewise::new(self.c, Mide::default().piece)),
             ControlRule::Lsrtde => Control::SuccessRate(SuccessRate::new(self.memory)),
         };
-        let (survival, elite) = match self.survival {
-            SurvivalRule::Greedy => (Survival::Greedy, (0.0, 0.0)),
-            SurvivalRule::Ties => (Survival::Ties, (0.0, 0.0)),
+        let (thresholds, elite) = match self.survival {
+            SurvivalRule::Greedy | SurvivalRule::Ties => (None, (0.0, 0.0)),
             SurvivalRule::Hierarchical => {
-                (Dpde::default().survival(setup.dimension), Dpde::default().elite)
+                (Some(Dpde::default().thresholds(setup.dimension)), Dpde::default().elite)
             }
         };
         let parts = Parts {
@@ -100,10 +101,13 @@ impl Recipe for Custom {
             selection: self.selection.clone(),
             crossover: self.crossover,
             measured_cr: self.measured_cr,
-            survival,
+            ties_replace: self.survival == SurvivalRule::Ties,
             elite,
             ..Parts::new(sizes, control, self.p, self.archive)
         };
-        Ok((parts.with_control_per_strategy(self.control_per_strategy), Composed))
+        setup.method(
+            parts.with_control_per_strategy(self.control_per_strategy),
+            Hierarchy::new(thresholds),
+        )
     }
 }

@@ -1,8 +1,9 @@
 //! Storn and Price (1997).
 
-use super::{Composed, Crossover, Mutation, Recipe, Setup, Strategy};
-use crate::search::{Parts, Sizes};
-use crate::{Result, control::Control};
+use super::{Crossover, Mutation, Recipe, Setup, Strategy};
+use crate::Result;
+use crate::de::control::Control;
+use crate::de::{Method, Parts, Plain, Sizes};
 
 settings! {
     /// Classic differential evolution.
@@ -25,14 +26,14 @@ settings! {
 }
 
 impl Recipe for De {
-    type State = Composed;
+    type Search = Method<Plain>;
 
-    fn build(&self, setup: &Setup) -> Result<(Parts, Composed)> {
+    fn build(&self, setup: &Setup) -> Result<Self::Search> {
         let f = self.dither.unwrap_or((self.f, self.f));
         ensure!(f.0 <= f.1, "dither must be (low, high), got {f:?}");
         let sizes = Sizes::fixed(self.population.unwrap_or(10 * setup.dimension));
-        let archive = f64::from(self.strategy.archive);
+        let archive = if self.strategy.archive { 1.0 } else { 0.0 };
         let parts = Parts::new(sizes, Control::Fixed { f, cr: self.cr }, self.p, archive);
-        Ok((Parts { pool: vec![self.strategy], crossover: self.crossover, ..parts }, Composed))
+        setup.method(Parts { pool: vec![self.strategy], crossover: self.crossover, ..parts }, Plain)
     }
 }

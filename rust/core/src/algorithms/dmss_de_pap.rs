@@ -1,10 +1,10 @@
 //! Bajpai, Anicho, Nagar and Bansal (2024).
 
 use super::Mutation::{Best1, Best2, CurrentToPbest1, Rand1, Rand2};
-use super::{Composed, Recipe, Setup, Strategy};
+use super::{Recipe, Setup, Strategy};
 use crate::Result;
-use crate::control::{Control, Flavour, Memory};
-use crate::search::{Parts, Sizes, Survival};
+use crate::de::control::{Control, Flavour, Memory};
+use crate::de::{Method, Parts, Plain, Sizes};
 use crate::selectors::{Rule, Selection};
 
 settings! {
@@ -38,9 +38,9 @@ settings! {
 }
 
 impl Recipe for DmssDePap {
-    type State = Composed;
+    type Search = Method<Plain>;
 
-    fn build(&self, setup: &Setup) -> Result<(Parts, Composed)> {
+    fn build(&self, setup: &Setup) -> Result<Self::Search> {
         let Self { success_share, step, perturbation, .. } = *self;
         let sizes = Sizes::new((self.population, self.min_population), (16 * setup.dimension, 10))?;
         let control = Control::Memory(Memory::new(Flavour::Shade, self.memory));
@@ -54,9 +54,9 @@ impl Recipe for DmssDePap {
                 perturbation,
                 ..Selection::default()
             },
-            survival: Survival::Greedy,
+            ties_replace: false,
             ..Parts::new(sizes, control, self.p, self.archive)
         };
-        Ok((parts, Composed))
+        setup.method(parts, Plain)
     }
 }

@@ -1,9 +1,9 @@
 //! Zhang and Sanderson (2009).
 
-use super::{Composed, Recipe, Setup};
+use super::{Recipe, Setup};
 use crate::Result;
-use crate::control::{Centres, Control};
-use crate::search::{Parts, Sizes, Survival};
+use crate::de::control::{Centres, Control};
+use crate::de::{Method, Parts, Plain, Sizes};
 
 settings! {
     /// JADE: current-to-pbest/1, with F and CR that follow the successes.
@@ -22,11 +22,11 @@ settings! {
 }
 
 impl Recipe for Jade {
-    type State = Composed;
+    type Search = Method<Plain>;
 
-    fn build(&self, _: &Setup) -> Result<(Parts, Composed)> {
+    fn build(&self, setup: &Setup) -> Result<Self::Search> {
         let control = Control::Jade(Centres::new(self.c));
         let parts = Parts::new(Sizes::fixed(self.population), control, self.p, self.archive);
-        Ok((Parts { survival: Survival::Greedy, measured_cr: self.measured_cr, ..parts }, Composed))
+        setup.method(Parts { ties_replace: false, measured_cr: self.measured_cr, ..parts }, Plain)
     }
 }

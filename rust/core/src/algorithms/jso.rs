@@ -1,11 +1,10 @@
 //! Brest, Maučec and Bošković (2017).
 
-use serde::{Deserialize, Serialize};
-
-use super::{Recipe, Setup, Variant};
-use crate::control::{Control, Flavour, Memory};
-use crate::search::{Parts, Plan, Search, Sizes};
-use crate::{Result, rng::Rng};
+use super::{Recipe, Setup};
+use crate::Result;
+use crate::de::control::{Control, Flavour, Memory};
+use crate::de::{Evolution, Method, Parts, Plan, Sizes, Variant};
+use crate::rng::Rng;
 
 settings! {
     /// jSO: L-SHADE with schedules for F, CR, p and the pull towards pbest.
@@ -23,32 +22,35 @@ settings! {
     }
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub(crate) struct State;
 
 impl Recipe for Jso {
-    type State = State;
+    type Search = Method<State>;
 
-    fn build(&self, setup: &Setup) -> Result<(Parts, State)> {
+    fn build(&self, setup: &Setup) -> Result<Self::Search> {
         // The formula gives 0 for one variable.
         let d = setup.dimension.max(2) as f64;
         let first = (25.0 * libm::log(d) * d.sqrt()).round() as usize;
         let sizes = Sizes::new((self.population, self.min_population), (first, 4))?;
         let control = Control::Memory(Memory::new(Flavour::Jso, self.memory));
-        Ok((Parts { p: self.p, ..Parts::new(sizes, control, self.p.0, self.archive) }, State))
+        setup.method(
+            Parts { p: self.p, ..Parts::new(sizes, control, self.p.0, self.archive) },
+            State,
+        )
     }
 }
 
 impl Variant for State {
     #[inline(always)]
-    fn plan(&self, search: &Search, slot: usize, rng: &mut Rng) -> Plan {
-        let birth = search.conceive(slot, rng);
-        let mut donors = search.donors(&birth, search.top, rng);
-        donors.f[0] *= match search.t {
+    fn plan(&self, de: &Evolution, slot: usize, rng: &mut Rng) -> Plan {
+        let breeding = de.draw(slot, rng);
+        let mut donors = de.donors(&breeding, de.top, rng);
+        donors.f[0] *= match de.schedule.t {
             ..0.2 => 0.7,
             0.2..0.4 => 0.8,
             _ => 1.2,
         };
-        search.plan(birth, donors)
+        de.plan(breeding, donors)
     }
 }

@@ -1,9 +1,9 @@
 //! Tanabe and Fukunaga (2014).
 
-use super::{Composed, Recipe, Setup};
+use super::{Recipe, Setup};
 use crate::Result;
-use crate::control::{Control, Flavour, Memory};
-use crate::search::{Parts, Sizes};
+use crate::de::control::{Control, Flavour, Memory};
+use crate::de::{Method, Parts, Plain, Sizes};
 
 settings! {
     /// L-SHADE: SHADE with a population that shrinks linearly.
@@ -24,12 +24,12 @@ settings! {
 }
 
 impl Recipe for Lshade {
-    type State = Composed;
+    type Search = Method<Plain>;
 
-    fn build(&self, setup: &Setup) -> Result<(Parts, Composed)> {
+    fn build(&self, setup: &Setup) -> Result<Self::Search> {
         let sizes = Sizes::new((self.population, self.min_population), (18 * setup.dimension, 4))?;
         let control = Control::Memory(Memory::new(Flavour::Lshade, self.memory));
         let parts = Parts::new(sizes, control, self.p, self.archive);
-        Ok((Parts { measured_cr: self.measured_cr, ..parts }, Composed))
+        setup.method(Parts { measured_cr: self.measured_cr, ..parts }, Plain)
     }
 }

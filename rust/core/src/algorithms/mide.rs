@@ -2,11 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Recipe, Setup, Variant};
-use crate::control::{Centres, Control, Piecewise};
-use crate::search::{Parts, Plan, Search, Sizes, Survival, Trial};
-use crate::strategy::{Donors, Mutation, Others};
-use crate::{Result, archive::Keeps, kernels::Row, rng::Rng};
+use super::{Mutation, Recipe, Setup};
+use crate::Result;
+use crate::de::control::{Centres, Control, Piecewise};
+use crate::de::{Donors, Evolution, Keeps, Method, Others, Parts, Plan, Sizes, Variant};
+use crate::search::{Context, Trial};
+use crate::{kernels::Row, problem::Gain, rng::Rng};
 
 /// MIDE's mutation, or one of the paper's two ablations of it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -39,18 +40,21 @@ settings! {
     }
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub(crate) struct State {
-    guidance: Guidance,
-    piece: u64,
-    centre: Option<Row>,
-    leaders: Vec<u32>,
+    pub guidance: Guidance,
+    pub piece: u64,
+    pub centre: Option<Row>,
+    /// The slots of the members with the longest runs of successes.
+    pub leaders: Vec<u32>,
+    /// Each member's run, by its number.
+    pub successes: Vec<u32>,
 }
 
 impl Recipe for Mide {
-    type State = State;
+    type Search = Method<State>;
 
-    fn build(&self, _: &Setup) -> Result<(Parts, State)> {
+    fn build(&self, setup: &Setup) -> Result<Self::Search> {
         let sizes = Sizes::new((self.population, self.min_population), (100, 4))?;
         let control = match self.piecewise_control {
             true => Control::Piecewise(Piecewise::new(self.c, self.piece)),
@@ -59,81 +63,108 @@ impl Recipe for Mide {
         let parts = Parts {
             pool: vec![Mutation::CurrentToRand1.plain()],
             archive: Keeps::Rejected,
-            survival: Survival::Greedy,
+            ties_replace: false,
             ..Parts::new(sizes, control, 0.0, 0.0)
         };
         let (guidance, piece) = (self.mutation, self.piece as u64);
-        Ok((parts, State { guidance, piece, centre: None, leaders: Vec::new() }))
+        setup.method(
+            parts,
+            State { guidance, piece, centre: None, leaders: Vec::new(), successes: Vec::new() },
+        )
     }
 }
 
 impl Variant for State {
     /// Equation 7.
     #[inline(always)]
-    fn plan(&self, search: &Search, slot: usize, rng: &mut Rng) -> Plan {
-        let (birth, population) = (search.conceive(slot, rng), &search.population);
+    fn plan(&self, de: &Evolution, slot: usize, rng: &mut Rng) -> Plan {
+        let (breeding, population) = (de.draw(slot, rng), &de.population);
         let (x, others) = (population.row(slot), Others { population, archive: &[], slot });
         let centre = self.centre.unwrap_or(x);
         let donors = match self.guidance {
-            Guidance::Rand => search.donors(&birth, search.top, rng),
+            Guidance::Rand => de.donors(&breeding, de.top, rng),
             Guidance::Centre => {
                 let [r1, r2] = others.draw(rng);
-                Donors::towards(x, centre, r1, r2, birth.f)
+                Donors::towards(x, centre, r1, r2, breeding.f)
             }
             Guidance::Leader => {
                 let leader = population.row(rng.pick(&self.leaders) as usize);
-                let archive = &search.archive.rows;
+                let archive = &de.archive.rows;
                 let archived =
                     if archive.is_empty() { others.draw::<1>(rng)[0] } else { rng.pick(archive) };
-                Donors::towards(x, centre, leader, archived, birth.f)
+                Donors::towards(x, centre, leader, archived, breeding.f)
             }
         };
-        search.plan(birth, donors)
+        de.plan(breeding, donors)
     }
 
-    fn close(&mut self, search: &mut Search, trials: &mut [Trial]) {
-        search.compete(trials);
-        search.adapt(trials);
-        search.shrink();
-        if search.generation.is_multiple_of(self.piece) {
-            search.population.members.iter_mut().for_each(|member| member.successes = 0);
-            search.archive.keep_best(&mut search.rows);
+    fn begin(&mut self, de: &mut Evolution, _: &mut Context) {
+        self.successes = vec![0; de.population.numbers()];
+    }
+
+    fn select(&mut self, de: &mut Evolution, cx: &mut Context, trials: &mut [Trial]) {
+        for trial in trials.iter_mut() {
+            let opponent = de.compete(cx, trial);
+            let run = &mut self.successes[de.population.number(opponent.slot)];
+            if trial.gain != Gain::None {
+                *run = run.saturating_add(1);
+                continue;
+            }
+            if opponent.is_parent {
+                *run = 0;
+            }
+            de.settle(cx, trial.entry, opponent);
+        }
+        de.adapt(trials);
+        de.shrink(cx);
+        if de.generation.is_multiple_of(self.piece) {
+            self.successes.fill(0);
+            de.archive.keep_best(&mut cx.rows);
         }
     }
 
-    fn prepare(&mut self, search: &mut Search) {
-        let half = search.population.len() as f64 / 2.0;
-        let m = (half - (half - 1.0) * search.t) as usize; // (9)
-        search.population.rank(m.max(search.top));
-        let centre = weighted_centre(search, m);
-        let row = *self.centre.get_or_insert_with(|| search.rows.claim());
-        search.rows[row].copy_from_slice(&centre);
+    fn displaced(&mut self, number: usize) {
+        self.successes[number] = 0;
+    }
+
+    fn prepare(&mut self, de: &mut Evolution, cx: &mut Context) {
+        let half = de.population.len() as f64 / 2.0;
+        let m = (half - (half - 1.0) * de.schedule.t) as usize; // (9)
+        de.population.rank(m.max(de.top));
+        let centre = weighted_centre(de, cx, m);
+        let row = *self.centre.get_or_insert_with(|| cx.rows.claim());
+        cx.rows[row].copy_from_slice(&centre);
 
         // Equation 10. Between equal runs of successes, chance decides.
-        let members = search.population.members.iter().enumerate();
-        let key = |(slot, run): (usize, u32)| {
-            (u64::from(255 - run.min(255)) << 56) | ((search.rng.word() >> 40) << 32) | slot as u64
+        let key = |slot: usize| {
+            let run = self.successes[de.population.number(slot)];
+            (u64::from(255 - run.min(255)) << 56) | ((de.rng.word() >> 40) << 32) | slot as u64
         };
-        let mut keys: Vec<u64> =
-            members.map(|(slot, member)| (slot, member.successes)).map(key).collect();
+        let mut keys: Vec<u64> = (0..de.population.len()).map(key).collect();
         let all = keys.clone();
         let cut = *keys.select_nth_unstable(m).1;
         self.leaders = all.into_iter().filter(|&key| key < cut).map(|key| key as u32).collect();
     }
 
-    fn strategies(&self, _: &Search) -> Vec<String> {
-        vec![format!("current-to-{:?}/1", self.guidance).to_lowercase()]
+    fn name(&self) -> Option<String> {
+        Some(format!("current-to-{:?}/1", self.guidance).to_lowercase())
     }
 
     fn held_rows(&self) -> Vec<Row> {
         self.centre.into_iter().collect()
     }
+
+    fn is_consistent(&self, de: &Evolution, _: &Context) -> bool {
+        self.successes.len() == de.population.numbers()
+            && !self.leaders.is_empty()
+            && self.leaders.iter().all(|&slot| (slot as usize) < de.population.len())
+    }
 }
 
 /// Equation 8, with f(k) for its misprinted f(best). Failed members carry no weight. While some
 /// members are infeasible, the weights come from the violations.
-fn weighted_centre(search: &Search, m: usize) -> Vec<f64> {
-    let population = &search.population;
+fn weighted_centre(de: &Evolution, cx: &Context, m: usize) -> Vec<f64> {
+    let population = &de.population;
     let all = (0..population.len()).map(|slot| population.fitness(slot)).filter(|f| !f.failed());
     let (violation, value) =
         all.fold((0.0_f64, f64::MIN), |w, f| (w.0.max(f.violation), w.1.max(f.value)));
@@ -141,7 +172,7 @@ fn weighted_centre(search: &Search, m: usize) -> Vec<f64> {
         fitness if violation > 0.0 => (violation - fitness.violation).max(0.0),
         fitness => (0.5 * value - 0.5 * fitness.value).max(0.0),
     };
-    let point = |rank: usize| &search.rows[population.row(population.nth(rank))];
+    let point = |rank: usize| &cx.rows[population.row(population.nth(rank))];
     let largest = margin(0);
     if largest == 0.0 {
         return point(0).to_vec();
@@ -152,6 +183,6 @@ fn weighted_centre(search: &Search, m: usize) -> Vec<f64> {
         let weight = margin(rank) / largest / total;
         centre.iter_mut().zip(point(rank)).for_each(|(sum, x)| *sum += weight * x);
     }
-    search.space.unordered.iter().for_each(|&j| centre[j] = point(0)[j]);
+    cx.space.unordered.iter().for_each(|&j| centre[j] = point(0)[j]);
     centre
 }

@@ -3,18 +3,19 @@
 //! Start from `default()` and set its fields, because later versions may add some.
 //! Every default is the paper's. A `None` stands for a default that depends on the problem.
 
-use std::borrow::Cow;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::kernels::Row;
-use crate::search::{Birth, Parts, Plan, Search, Sizes, Trial};
+use crate::de::{Evolution, Method, Parts, Variant};
+use crate::optimizer::check_size;
+use crate::search::Search;
 use crate::{Error, Result, Space, rng::Rng};
 
-pub use crate::search::{Crossover, Jump};
-pub use crate::strategy::{Mutation, Strategy};
+pub use crate::de::mutation::{Mutation, Strategy};
+pub use crate::de::parts::Crossover;
 pub use custom::{ControlRule, SurvivalRule};
+pub use dpde::Jump;
 pub use mide::Guidance;
 
 /// What an algorithm may know of the problem before it starts.
@@ -23,104 +24,29 @@ pub(crate) struct Setup<'a> {
     /// The variables that are not fixed; at least 1.
     pub dimension: usize,
     pub budget: u64,
+    pub seed: u64,
 }
 
 impl<'a> Setup<'a> {
-    pub fn new(space: &'a Space, budget: u64) -> Self {
-        Self { space, dimension: space.free.len().max(1), budget }
+    pub fn new(space: &'a Space, budget: u64, seed: u64) -> Self {
+        Self { space, dimension: space.free.len().max(1), budget, seed }
+    }
+
+    /// One population for the whole budget. Refuses parts that cannot work.
+    fn method<V: Variant>(&self, parts: Parts, variant: V) -> Result<Method<V>> {
+        parts.check()?;
+        check_size("a population", parts.sizes.first, self.space.dimension())?;
+        let de = Evolution::new(parts, self.budget, Rng::keyed(self.seed, u64::MAX));
+        Ok(Method::new(de, variant))
     }
 }
 
 /// Implemented by settings.
 pub(crate) trait Recipe {
-    type State: Variant;
+    type Search: Search;
 
-    fn build(&self, setup: &Setup) -> Result<(Parts, Self::State)>;
+    fn build(&self, setup: &Setup) -> Result<Self::Search>;
 }
-
-/// A trial that is about to be bred.
-pub(crate) struct Turn {
-    pub slot: usize,
-    /// How many trials were bred before it since the last close.
-    pub nth: usize,
-    pub rng: Rng,
-    /// Filled in by breeding.
-    pub birth: Option<Birth>,
-}
-
-/// The steps in which an algorithm may depart from plain composition of its parts.
-pub(crate) trait Variant: Sync {
-    /// Draws the strategy, F, CR and donors for the target in `slot`.
-    #[inline(always)]
-    fn plan(&self, search: &Search, slot: usize, rng: &mut Rng) -> Plan {
-        let birth = search.conceive(slot, rng);
-        search.plan(birth, search.donors(&birth, search.top, rng))
-    }
-
-    /// Writes a trial for each turn, in the search's coordinates. Planning them all first lets the
-    /// processor overlap their draws, and load one trial's donors while it crosses another.
-    fn breed(&self, search: &Search, turns: &mut [Turn], out: &mut [f64]) {
-        let plans: Vec<Plan> =
-            turns.iter_mut().map(|turn| self.plan(search, turn.slot, &mut turn.rng)).collect();
-        let points = out.chunks_exact_mut(search.space.dimension());
-        for (index, (turn, out)) in turns.iter_mut().zip(points).enumerate() {
-            plans.get(index + 1).into_iter().for_each(|next| search.prefetch(next));
-            turn.birth = Some(search.cross(&plans[index], &mut turn.rng, out));
-        }
-    }
-
-    /// Sees every result, and every added point, before survival.
-    fn observe(&mut self, _search: &Search, _trials: &[Trial]) {}
-
-    /// A new population is complete.
-    fn begin(&mut self, _search: &mut Search) {}
-
-    /// Survival and adaptation, with trials in id order. Takes over their rows.
-    fn close(&mut self, search: &mut Search, trials: &mut [Trial]) {
-        search.compete(trials);
-        search.adapt(trials);
-        search.shrink();
-    }
-
-    /// The population changed and was ranked.
-    fn prepare(&mut self, _search: &mut Search) {}
-
-    /// Restarts a population that has nothing more to give. A paper's algorithm does so only once
-    /// its budget was `extended`.
-    fn renew(&mut self, search: &mut Search, extended: bool) {
-        if extended
-            && (search.stalled >= 200
-                || search.is_level(search.population.len())
-                || search.is_within(1e-12))
-        {
-            let Sizes { first, last } = search.parts.sizes;
-            let affordable = usize::try_from((search.budget - search.used) / 20).unwrap_or(first);
-            let best = search.take_best();
-            search.parts.sizes.first = affordable.clamp(last, first);
-            search.restart(Some(best));
-        }
-    }
-
-    /// What the history calls the strategies, and their probabilities.
-    fn strategies(&self, search: &Search) -> Vec<String> {
-        search.parts.pool.iter().map(ToString::to_string).collect()
-    }
-
-    fn probabilities<'a>(&self, search: &'a Search) -> Cow<'a, [f64]> {
-        Cow::Borrowed(&search.selector.probabilities)
-    }
-
-    /// The rows that it holds itself.
-    fn held_rows(&self) -> Vec<Row> {
-        Vec::new()
-    }
-}
-
-/// The state of an algorithm that is nothing but its parts.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Composed;
-
-impl Variant for Composed {}
 
 macro_rules! registry {
     ($($name:literal => $module:ident::$settings:ident,)*) => {
@@ -141,18 +67,19 @@ macro_rules! registry {
             }
         })*
 
-        #[derive(Debug, Clone, Serialize, Deserialize)]
+        /// An algorithm under way.
+        #[derive(Debug, Clone)]
         pub(crate) enum State {
-            $(#[serde(rename = $name)] $settings(Box<<$settings as Recipe>::State>),)*
+            $($settings(Box<<$settings as Recipe>::Search>),)*
         }
 
         impl State {
             #[inline]
-            pub fn get(&self) -> &dyn Variant {
+            pub fn get(&self) -> &dyn Search {
                 match self { $(Self::$settings(state) => &**state,)* }
             }
 
-            pub fn get_mut(&mut self) -> &mut dyn Variant {
+            pub fn get_mut(&mut self) -> &mut dyn Search {
                 match self { $(Self::$settings(state) => &mut **state,)* }
             }
         }
@@ -168,34 +95,31 @@ macro_rules! registry {
                 match self { $(Self::$settings(_) => $name,)* }
             }
 
-            pub(crate) fn build(&self, setup: &Setup) -> Result<(Parts, State)> {
-                let (parts, state) = match self {
+            pub(crate) fn build(&self, setup: &Setup) -> Result<State> {
+                match self {
                     $(Self::$settings(settings) => {
                         settings.check_ranges()?;
-                        let (parts, state) = settings.build(setup)?;
-                        (parts, State::$settings(Box::new(state)))
+                        Ok(State::$settings(Box::new(settings.build(setup)?)))
                     })*
-                };
-                parts.check()?;
-                Ok((parts, state))
+                }
             }
         }
     };
 }
 
 mod adapss_jade;
-mod auto;
+pub(crate) mod auto;
 mod custom;
 mod de;
 mod dmss_de_pap;
-mod dpde;
-mod emde;
+pub(crate) mod dpde;
+pub(crate) mod emde;
 mod jade;
-mod jso;
+pub(crate) mod jso;
 mod lshade;
-mod lsrtde;
-mod mide;
-mod shade;
+pub(crate) mod lsrtde;
+pub(crate) mod mide;
+pub(crate) mod shade;
 
 registry! {
     "auto" => auto::Auto,
@@ -226,7 +150,7 @@ impl Algorithm {
             _ => 10,
         };
         let space = Space::from_bounds(&vec![(f64::MIN, f64::MAX); dimension])?;
-        self.build(&Setup::new(&space, 1)).map(drop)
+        self.build(&Setup::new(&space, 1, 0)).map(drop)
     }
 }
 

@@ -1,11 +1,10 @@
 //! Tanabe and Fukunaga (2013).
 
-use serde::{Deserialize, Serialize};
-
-use super::{Recipe, Setup, Variant};
-use crate::control::{Control, Flavour, Memory};
-use crate::search::{Parts, Plan, Search, Sizes};
-use crate::{Result, rng::Rng};
+use super::{Recipe, Setup};
+use crate::Result;
+use crate::de::control::{Control, Flavour, Memory};
+use crate::de::{Evolution, Method, Parts, Plan, Sizes, Variant};
+use crate::rng::Rng;
 
 settings! {
     /// SHADE: JADE with a memory of successful centres.
@@ -23,24 +22,24 @@ settings! {
     }
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub(crate) struct State;
 
 impl Recipe for Shade {
-    type State = State;
+    type Search = Method<State>;
 
-    fn build(&self, _: &Setup) -> Result<(Parts, State)> {
+    fn build(&self, setup: &Setup) -> Result<Self::Search> {
         let control = Control::Memory(Memory::new(Flavour::Shade, self.memory));
         let parts = Parts::new(Sizes::fixed(self.population), control, self.p, self.archive);
-        Ok((Parts { measured_cr: self.measured_cr, ..parts }, State))
+        setup.method(Parts { measured_cr: self.measured_cr, ..parts }, State)
     }
 }
 
 impl Variant for State {
     #[inline(always)]
-    fn plan(&self, search: &Search, slot: usize, rng: &mut Rng) -> Plan {
-        let birth = search.conceive(slot, rng);
-        let top = (rng.between(2.0, search.top as f64) + 0.5) as usize;
-        search.plan(birth, search.donors(&birth, top, rng))
+    fn plan(&self, de: &Evolution, slot: usize, rng: &mut Rng) -> Plan {
+        let breeding = de.draw(slot, rng);
+        let top = (rng.between(2.0, de.top as f64) + 0.5) as usize;
+        de.plan(breeding, de.donors(&breeding, top, rng))
     }
 }

@@ -16,8 +16,8 @@ pub(super) fn prefetch(value: &f64) {
 /// `None` if this CPU has no AVX2, or the point is shorter than one vector.
 #[inline(always)]
 pub(super) fn cross(blend: &Blend, threshold: i64, bits: Rng, out: &mut [f64]) -> Option<usize> {
-    let Blend { target, base, plus: [a, c], minus: [b, d], low, high, .. } = *blend;
-    let same_length = [target, base, a, b, c, d, low, high].iter().all(|s| s.len() == out.len());
+    let Blend { parent, base, plus: [a, c], minus: [b, d], low, high, .. } = *blend;
+    let same_length = [parent, base, a, b, c, d, low, high].iter().all(|s| s.len() == out.len());
     // SAFETY: the two conditions of `run` are checked here.
     (same_length && out.len() >= 4 && is_x86_feature_detected!("avx2"))
         .then(|| unsafe { run(blend, threshold, bits, out) })
@@ -27,7 +27,7 @@ pub(super) fn cross(blend: &Blend, threshold: i64, bits: Rng, out: &mut [f64]) -
 /// The CPU has AVX2, and every slice of `blend` is as long as `out`, which has 4 values or more.
 #[target_feature(enable = "avx2")]
 unsafe fn run(blend: &Blend, threshold: i64, mut bits: Rng, out: &mut [f64]) -> usize {
-    let Blend { target, base, plus: [a, c], minus: [b, d], f, low, high, repair } = *blend;
+    let Blend { parent, base, plus: [a, c], minus: [b, d], f, low, high, repair } = *blend;
     let (f0, f1, half) = (_mm256_set1_pd(f[0]), _mm256_set1_pd(f[1]), _mm256_set1_pd(0.5));
     let threshold = _mm256_set1_epi64x(threshold);
     let length = out.len();
@@ -36,7 +36,7 @@ unsafe fn run(blend: &Blend, threshold: i64, mut bits: Rng, out: &mut [f64]) -> 
     let mut block = |j: usize, word: u64| {
         // SAFETY: both callers keep j + 4 <= length.
         let load = |slice: &[f64]| unsafe { _mm256_loadu_pd(slice.as_ptr().add(j)) };
-        let x = load(target);
+        let x = load(parent);
         let first = _mm256_mul_pd(f0, _mm256_sub_pd(load(a), load(b)));
         let second = _mm256_mul_pd(f1, _mm256_sub_pd(load(c), load(d)));
         let mut v = _mm256_add_pd(_mm256_add_pd(load(base), first), second);

@@ -12,14 +12,14 @@ use crate::rng::Rng;
 
 /// Every mutation has the form v = base + f0 (plus0 - minus0) + f1 (plus1 - minus1).
 pub(crate) struct Blend<'a> {
-    pub target: &'a [f64],
+    pub parent: &'a [f64],
     pub base: &'a [f64],
     pub plus: [&'a [f64]; 2],
     pub minus: [&'a [f64]; 2],
     pub f: [f64; 2],
     pub low: &'a [f64],
     pub high: &'a [f64],
-    /// Move a coordinate that left the box halfway from the target to the bound.
+    /// Move a coordinate that left the box halfway from the parent to the bound.
     pub repair: bool,
 }
 
@@ -29,16 +29,16 @@ impl Blend<'_> {
         let v = self.base[j]
             + self.f[0] * (self.plus[0][j] - self.minus[0][j])
             + self.f[1] * (self.plus[1][j] - self.minus[1][j]);
-        if self.repair { midpoint(v, self.target[j], self.low[j], self.high[j]) } else { v }
+        if self.repair { midpoint(v, self.parent[j], self.low[j], self.high[j]) } else { v }
     }
 }
 
 #[inline(always)]
-pub(crate) fn midpoint(v: f64, target: f64, low: f64, high: f64) -> f64 {
+pub(crate) fn midpoint(v: f64, parent: f64, low: f64, high: f64) -> f64 {
     // Written as the vector instructions define their maximum and minimum.
     let above = if v > low { v } else { low };
     let inside = if above < high { above } else { high };
-    if inside == v { v } else { 0.5 * (target + inside) }
+    if inside == v { v } else { 0.5 * (parent + inside) }
 }
 
 /// Starts loading a row that is about to be used. Short rows are in the cache already, and along a
@@ -90,7 +90,7 @@ fn portable(blend: &Blend, threshold: i64, mut bits: Rng, out: &mut [f64]) -> us
         let word = bits.word();
         for (lane, slot) in slots.iter_mut().enumerate() {
             let (j, take) = (4 * block + lane, crossed(word, lane, threshold));
-            *slot = std::hint::select_unpredictable(take, blend.mutant(j), blend.target[j]);
+            *slot = std::hint::select_unpredictable(take, blend.mutant(j), blend.parent[j]);
             count += usize::from(take);
         }
     }
@@ -105,7 +105,7 @@ pub(crate) fn exponential(
     rng: &mut Rng,
     out: &mut [f64],
 ) -> usize {
-    out.copy_from_slice(blend.target);
+    out.copy_from_slice(blend.parent);
     let mut count = 0;
     for j in (start..out.len()).chain(0..start) {
         out[j] = blend.mutant(j);

@@ -7,7 +7,7 @@ use rayon::ThreadPool;
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) struct Row(u32);
+pub(crate) struct Row(pub u32);
 
 impl Row {
     #[inline(always)]
@@ -17,11 +17,11 @@ impl Row {
     }
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone)]
 pub(crate) struct Rows {
-    width: usize,
-    data: Vec<f64>,
-    free: Vec<Row>,
+    pub width: usize,
+    pub data: Vec<f64>,
+    pub free: Vec<Row>,
 }
 
 impl Rows {

@@ -17,7 +17,7 @@ fn operands(seed: u64, length: usize) -> Vec<Vec<f64>> {
 
 fn blend(o: &[Vec<f64>], f: [f64; 2], repair: bool) -> Blend<'_> {
     let (plus, minus) = ([&o[2][..], &o[4]], [&o[3][..], &o[5]]);
-    Blend { target: &o[0], base: &o[1], plus, minus, f, low: &o[6], high: &o[7], repair }
+    Blend { parent: &o[0], base: &o[1], plus, minus, f, low: &o[6], high: &o[7], repair }
 }
 
 fn plain(o: &[Vec<f64>], f: [f64; 2], repair: bool, take: &[bool]) -> Vec<u64> {

@@ -5,7 +5,7 @@ use nalgebra::{DMatrix, SymmetricEigen};
 use serde::{Deserialize, Serialize};
 
 use crate::kernels::{Blend, dot, gram, midpoint};
-use crate::{Space, rng::Rng, search::Search};
+use crate::{Space, rng::Rng};
 
 /// Beyond this many variables, the axes cost more than they give.
 const MAX_DIMENSION: usize = 100;
@@ -14,13 +14,13 @@ const MAX_DIMENSION: usize = 100;
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Basis {
     /// A running mean over generations, each scaled to a trace of 1.
-    covariance: Vec<f64>,
+    pub covariance: Vec<f64>,
     /// Its eigenvectors, end to end. Empty until there are some.
-    axes: Vec<f64>,
+    pub axes: Vec<f64>,
     /// The members that have entered it since the eigenvectors were found.
-    unseen: usize,
+    pub unseen: usize,
     /// Learn from every fourth generation only, and find the eigenvectors less often.
-    thrifty: bool,
+    pub thrifty: bool,
 }
 
 impl Basis {
@@ -30,19 +30,18 @@ impl Basis {
         (2..=MAX_DIMENSION).contains(&d).then(basis)
     }
 
-    /// Learns from the `count` fittest members.
-    pub fn update(&mut self, search: &Search, count: usize) {
-        let (space, population) = (&search.space, &search.population);
-        let (d, stride) = (space.ordered.len(), if self.thrifty { 4 } else { 1 });
-        if !search.generation.is_multiple_of(stride as u64) {
+    /// Learns from a generation's fittest members.
+    pub fn update(&mut self, space: &Space, points: &[&[f64]], generation: u64) {
+        let (d, count, stride) =
+            (space.ordered.len(), points.len(), if self.thrifty { 4 } else { 1 });
+        if !generation.is_multiple_of(stride as u64) {
             return;
         }
         let mut deviations = Vec::with_capacity(d * count);
         for &j in &space.ordered {
-            let values =
-                (0..count).map(|rank| search.rows[population.row(population.nth(rank))][j]);
+            let values = points.iter().map(|x| x[j]);
             let mean = values.clone().sum::<f64>() / count as f64;
-            deviations.extend(values.map(|x| (x - mean) / (space.high[j] - space.low[j])));
+            deviations.extend(values.map(|x| (x - mean) / space.width(j)));
         }
         let sample = gram(&deviations, d);
         let trace: f64 = sample.iter().step_by(d + 1).sum();
@@ -65,7 +64,7 @@ impl Basis {
         }
     }
 
-    /// Binomial crossover of the step from target to mutant, along the principal axes. Returns
+    /// Binomial crossover of the step from parent to mutant, along the principal axes. Returns
     /// the share of axes crossed.
     pub fn cross(
         &self,
@@ -78,7 +77,7 @@ impl Basis {
         let d = space.ordered.len();
         let (mut step, mut taken) = ([0.0; MAX_DIMENSION], [0.0; MAX_DIMENSION]);
         for (slot, &j) in step.iter_mut().zip(&space.ordered) {
-            *slot = (blend.mutant(j) - blend.target[j]) / (space.high[j] - space.low[j]);
+            *slot = (blend.mutant(j) - blend.parent[j]) / space.width(j);
         }
         let (forced, mut crossed) = (rng.below(d), 0);
         for (index, axis) in self.axes.chunks_exact(d).enumerate() {
@@ -88,12 +87,20 @@ impl Basis {
                 crossed += 1;
             }
         }
-        out.copy_from_slice(blend.target);
+        out.copy_from_slice(blend.parent);
         for (share, &j) in taken.iter().zip(&space.ordered) {
-            let (x, low, high) = (blend.target[j], space.low[j], space.high[j]);
+            let (x, low, high) = (blend.parent[j], space.low[j], space.high[j]);
             out[j] = midpoint(x + share * (high - low), x, low, high);
         }
         f64::from(crossed) / d as f64
+    }
+
+    pub fn is_consistent(&self, space: &Space) -> bool {
+        let d = space.ordered.len();
+        (2..=MAX_DIMENSION).contains(&d)
+            && self.covariance.len() == d * d
+            && [0, d * d].contains(&self.axes.len())
+            && self.covariance.iter().chain(&self.axes).all(|v| v.abs() <= 1.01)
     }
 
     pub fn is_ready(&self) -> bool {

@@ -6,4 +6,5 @@ mod surrogate;
 mod trust_region;
 
 pub(crate) use basis::Basis;
-pub(crate) use surrogate::Surrogate;
+pub(crate) use quadratic::Quadratic;
+pub(crate) use surrogate::{Sample, Surrogate};

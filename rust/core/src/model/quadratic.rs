@@ -11,7 +11,7 @@ const MAX_CATEGORIES: usize = 64;
 
 /// One model for each output, over the same features: 1, z, the products of z, and categories.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Quadratic {
+pub(crate) struct Quadratic {
     /// The best point of the fit.
     pub centre: Vec<f64>,
     /// For each ordered axis, the points' spread. v = (x - centre) / spread.
@@ -90,6 +90,14 @@ impl Quadratic {
             model.coefficients.push(factor.solve(&moments).as_slice().to_vec());
         }
         model.coefficients.iter().flatten().all(|c| c.is_finite()).then_some(model)
+    }
+
+    pub fn is_consistent(&self, space: &Space, outputs: usize) -> bool {
+        let (d, count) = (space.ordered.len(), terms(space, self.whitening.is_some()));
+        (self.centre.len(), self.spread.len()) == (space.dimension(), d)
+            && self.whitening.as_ref().is_none_or(|matrix| matrix.len() == d * d)
+            && self.coefficients.len() == outputs
+            && self.coefficients.iter().all(|own| own.len() == count)
     }
 
     pub fn features(&self, space: &Space, x: &[f64], features: &mut Vec<f64>) {

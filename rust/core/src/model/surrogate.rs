@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::quadratic::{Quadratic, terms};
 use super::trust_region;
-use crate::search::{Search, Trial};
-use crate::{Space, fitness::Fitness};
+use crate::problem::{Fitness, Space};
+use crate::search::{Context, Entry};
 
 /// Up to these numbers of variables, the model has all products, or squares only.
 const MAX_FULL: usize = 30;
@@ -15,20 +15,20 @@ const STEPS_PER_RESULT: usize = 600_000;
 const MAX_FAILED: usize = 200;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-struct Sample {
-    x: Vec<f64>,
-    fitness: Fitness,
-    constraints: Vec<f64>,
+pub(crate) struct Sample {
+    pub x: Vec<f64>,
+    pub fitness: Fitness,
+    pub constraints: Vec<f64>,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Surrogate {
-    samples: Vec<Sample>,
+    pub samples: Vec<Sample>,
     /// The latest points that failed. The quadratic knows nothing of them.
-    failed: Vec<Vec<f64>>,
+    pub failed: Vec<Vec<f64>>,
     /// The results since the last fit.
-    unseen: usize,
-    model: Option<Quadratic>,
+    pub unseen: usize,
+    pub model: Option<Quadratic>,
     /// The minimum of a model that is new since the last close.
     pub minimum: Option<Vec<f64>>,
 }
@@ -38,28 +38,28 @@ impl Surrogate {
         (1..=MAX_DIAGONAL).contains(&space.ordered.len()).then(Self::default)
     }
 
-    pub fn observe(&mut self, search: &Search, trials: &[Trial]) {
-        for Trial { entry, .. } in trials {
-            let x: Vec<f64> = search.rows[entry.row]
+    pub fn observe(&mut self, cx: &Context, entries: impl Iterator<Item = Entry>) {
+        for entry in entries {
+            self.unseen += 1;
+            let x: Vec<f64> = cx.rows[entry.row]
                 .iter()
-                .zip(&search.space.axes)
+                .zip(&cx.space.axes)
                 .map(|(&x, axis)| axis.snap(x))
                 .collect();
             if entry.fitness.failed() {
                 self.failed.push(x);
                 continue;
             }
-            let constraints = search.constraints.of(entry.row).to_vec();
+            let constraints = cx.constraints.of(entry.row).to_vec();
             self.samples.push(Sample { x, fitness: entry.fitness, constraints });
         }
         self.failed.drain(..self.failed.len().saturating_sub(MAX_FAILED));
-        self.unseen += trials.len();
         self.minimum = None;
     }
 
     /// Fits again once enough results have come in to pay for it.
-    pub fn update(&mut self, search: &Search) {
-        let space = &search.space;
+    pub fn update(&mut self, cx: &Context, epsilon: f64) {
+        let space = &cx.space;
         let may_be_full = space.ordered.len() <= MAX_FULL;
         let full = may_be_full && 10 * self.samples.len() >= 9 * terms(space, true);
         let count = terms(space, full);
@@ -70,10 +70,9 @@ impl Surrogate {
         }
         self.unseen = 0;
         for sample in &mut self.samples {
-            sample.fitness.violation = search.constraints.scaled(&sample.constraints);
+            sample.fitness.violation = cx.constraints.scaled(&sample.constraints);
         }
-        let level = search.population.level;
-        self.samples.sort_by_cached_key(|sample| sample.fitness.relaxed(level).key(0));
+        self.samples.sort_by_cached_key(|sample| sample.fitness.relaxed(epsilon).key(0));
         self.samples.dedup_by(|a, b| a.x == b.x);
         self.samples.truncate(2 * terms(space, may_be_full));
         let used = &self.samples[..self.samples.len().min(2 * count)];
@@ -85,8 +84,7 @@ impl Surrogate {
         let mut outputs =
             vec![half.iter().map(|v| if largest > 0.0 { v / largest } else { 0.0 }).collect()];
         outputs.extend(
-            (0..search.constraints.count())
-                .map(|j| used.iter().map(|s| s.constraints[j]).collect()),
+            (0..cx.constraints.count()).map(|j| used.iter().map(|s| s.constraints[j]).collect()),
         );
         let points: Vec<&[f64]> = used.iter().map(|sample| &sample.x[..]).collect();
         self.model = Quadratic::fit(space, &points, &outputs, full);
@@ -95,6 +93,15 @@ impl Surrogate {
             .as_ref()
             .and_then(|model| trust_region::minimum(model, space))
             .filter(|x| !self.expects_failure(space, x));
+    }
+
+    pub fn is_consistent(&self, cx: &Context) -> bool {
+        let (space, constraints) = (&cx.space, cx.constraints.count());
+        let points = self.samples.iter().map(|sample| &sample.x).chain(&self.failed);
+        points.into_iter().all(|x| x.len() == space.dimension())
+            && self.minimum.as_ref().is_none_or(|x| space.contains(x))
+            && self.samples.iter().all(|sample| sample.constraints.len() == constraints)
+            && self.model.as_ref().is_none_or(|model| model.is_consistent(space, 1 + constraints))
     }
 
     pub fn is_ready(&self) -> bool {
@@ -115,14 +122,12 @@ impl Surrogate {
     }
 
     /// The fitness that the model expects, good only for comparing with its other predictions.
-    pub fn predict(&self, search: &Search, x: &[f64], scratch: &mut Vec<f64>) -> Fitness {
+    pub fn predict(&self, cx: &Context, x: &[f64], scratch: &mut Vec<f64>) -> Fitness {
         let Some(model) = &self.model else { return Fitness::FAILED };
-        model.features(&search.space, x, scratch);
+        model.features(&cx.space, x, scratch);
         let mut outputs = model.outputs(scratch);
         let value = outputs.next().filter(|value| value.is_finite());
-        let violation = search.constraints.scaled(&outputs.collect::<Vec<_>>());
-        value.map_or(Fitness::FAILED, |value| {
-            Fitness { violation, value }.relaxed(search.population.level)
-        })
+        let violation = cx.constraints.scaled(&outputs.collect::<Vec<_>>());
+        value.map_or(Fitness::FAILED, |value| Fitness { violation, value })
     }
 }

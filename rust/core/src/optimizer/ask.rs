@@ -3,10 +3,9 @@
 use rayon::ThreadPool;
 
 use super::ledger::Place;
-use super::options::check_size;
-use super::{Optimizer, Stop};
-use crate::algorithms::Turn;
+use super::{Optimizer, Stop, check_size};
 use crate::kernels::{self, Row};
+use crate::search::{Origin, Proposal};
 use crate::{Result, rng::Rng, threads};
 
 /// On one thread, this many coordinates are bred and then stored, while they are still in cache.
@@ -71,11 +70,15 @@ impl Optimizer {
 
     /// How many trials [`fill`](Self::fill) would write.
     #[doc(hidden)]
-    pub fn count(&self, request: Request) -> Result<usize> {
+    pub fn count(&mut self, request: Request) -> Result<usize> {
+        if request != Request::Pending {
+            self.absorb();
+        }
         let pending = self.ledger.pending_count();
         let (old, wanted) = match request {
             Request::Generation => {
-                (pending, self.search.quorum().saturating_sub(pending + self.ledger.buffer.len()))
+                let size = self.search.get().generation_size(&self.cx);
+                (pending, size.saturating_sub(pending + self.ledger.buffer.len()))
             }
             Request::New(count) => (0, count),
             Request::Pending => (pending, 0),
@@ -104,44 +107,7 @@ impl Optimizer {
         Ok(())
     }
 
-    /// Asks again for trials that a journal recorded, and takes the journal's points where this
-    /// version would breed others. For the Python package's study store.
-    #[doc(hidden)]
-    pub fn replay(&mut self, first_id: u64, points: &[f64]) -> Result<()> {
-        let next = self.ledger.next_id;
-        ensure!(
-            first_id == next,
-            "the journal goes on at trial {first_id}, but the run is at {next}"
-        );
-        let dimension = self.space().dimension();
-        let recorded = self.accept(points, "recorded point")?;
-        let mut bred = vec![0.0; points.len()];
-        self.create(&mut bred);
-        let mut changed = Vec::new();
-        for ((id, recorded), bred) in (next..).zip(recorded).zip(bred.chunks_exact(dimension)) {
-            if recorded != bred {
-                changed.push((id, recorded));
-            }
-        }
-        if changed.is_empty() {
-            return Ok(());
-        }
-        let fresh: Vec<_> =
-            self.ledger.pending().filter(|t| t.id >= next).map(|t| t.entry.row).collect();
-        let search = &mut self.search;
-        for (id, point) in changed {
-            let row = fresh[(id - next) as usize];
-            self.seen.iter_mut().for_each(|seen| seen.remove(&search.space, &search.rows[row]));
-            search.rows[row].copy_from_slice(&search.space.encode(&point));
-            self.ledger.exact.insert(id, point);
-        }
-        if let Some(seen) = &mut self.seen {
-            fresh.iter().for_each(|&row| _ = seen.insert(&search.space, &search.rows[row]));
-        }
-        Ok(())
-    }
-
-    /// Gives pending trials up, which frees their budget and their targets. A cancelled trial that
+    /// Gives pending trials up, which frees their budget. A cancelled trial that
     /// is told after all counts as an added point.
     pub fn cancel(&mut self, ids: &[u64]) -> Result<()> {
         let places = self.ledger.locate(ids)?;
@@ -153,12 +119,11 @@ impl Optimizer {
             let trial = self.ledger.take(index);
             self.ledger.cancelled.insert(trial.id, self.point(&trial));
             self.ledger.exact.remove(&trial.id);
-            self.ledger.freed.extend(trial.birth.map(|birth| birth.seat));
-            let search = &mut self.search;
-            self.seen
-                .iter_mut()
-                .for_each(|seen| seen.remove(&search.space, &search.rows[trial.entry.row]));
-            search.rows.release(trial.entry.row);
+            self.search.get_mut().cancel(trial.origin);
+            if let Some(seen) = &mut self.seen {
+                seen.remove(&self.cx.space, &self.cx.rows[trial.entry.row]);
+            }
+            self.cx.rows.release(trial.entry.row);
         }
         self.ledger.tidy();
         Ok(())
@@ -169,23 +134,23 @@ impl Optimizer {
         if matches!(self.stop_reason(), Some(Stop::Target | Stop::Patience | Stop::Caller(_))) {
             return 0;
         }
-        let open =
-            self.search.budget.saturating_sub(self.told + self.ledger.pending_count() as u64);
+        let open = self.cx.budget.saturating_sub(self.told + self.ledger.pending_count() as u64);
         self.seen.as_ref().map_or(open, |seen| open.min(seen.unvisited()))
     }
 
     /// Makes as many new trials as `out` has room for.
-    fn create(&mut self, mut out: &mut [f64]) {
+    pub(super) fn create(&mut self, mut out: &mut [f64]) {
         let dimension = self.space().dimension();
         while !out.is_empty() && !self.starts.is_empty() {
             let Some(point) = self.starts.pop_front() else { break };
             let coordinates = self.space().encode(&point);
-            if self.seen.as_mut().is_none_or(|seen| seen.insert(&self.search.space, &coordinates)) {
+            if self.seen.as_mut().is_none_or(|seen| seen.insert(&self.cx.space, &coordinates)) {
                 let (head, rest) = out.split_at_mut(dimension);
                 head.copy_from_slice(&point);
                 out = rest;
                 self.ledger.exact.insert(self.ledger.next_id, point);
-                self.ledger.open([(self.search.rows.insert(&coordinates), None)].into_iter());
+                self.ledger
+                    .open([(self.cx.rows.insert(&coordinates), Origin::Outside)].into_iter());
             }
         }
         if let Some(pool) = threads::pool(self.options.threads, out.len()) {
@@ -198,50 +163,42 @@ impl Optimizer {
 
     fn create_block(&mut self, out: &mut [f64], pool: Option<&ThreadPool>) {
         let (dimension, seed) = (self.space().dimension(), self.options.seed);
-        let (search, ledger) = (&mut self.search, &mut self.ledger);
-        let (count, breeding) = (out.len() / dimension, search.can_breed());
-        let ids = ledger.next_id..ledger.next_id + count as u64;
+        let (cx, count) = (&mut self.cx, out.len() / dimension);
+        let ids = self.ledger.next_id..self.ledger.next_id + count as u64;
 
-        let rows: Vec<Row> = (0..count).map(|_| search.rows.claim()).collect();
+        let rows: Vec<Row> = (0..count).map(|_| cx.rows.claim()).collect();
         if pool.is_none() {
-            rows.iter().for_each(|&row| kernels::prefetch(&search.rows[row]));
+            rows.iter().for_each(|&row| kernels::prefetch(&cx.rows[row]));
         }
-        let turn = |id| {
-            let (slot, nth) = if breeding { ledger.next_turn(&search.population) } else { (0, 0) };
-            Turn { slot, nth, rng: Rng::keyed(seed, id), birth: None }
+        let proposal = |(position, id)| Proposal {
+            position,
+            rng: Rng::keyed(seed, id),
+            origin: Origin::Outside,
         };
-        let mut turns: Vec<Turn> = ids.clone().map(turn).collect();
+        let mut proposals: Vec<Proposal> = ids.clone().enumerate().map(proposal).collect();
 
-        let variant = self.state.get();
-        let breed = |(turns, out): (&mut [Turn], &mut [f64])| {
-            if breeding {
-                return variant.breed(search, turns, out);
-            }
-            let points = out.chunks_exact_mut(dimension);
-            turns.iter_mut().zip(points).for_each(|(turn, out)| search.sample(&mut turn.rng, out));
-        };
+        let search = self.search.get();
         if let Some(pool) = pool {
-            threads::for_each(
-                pool,
-                turns.chunks_mut(SHARE).zip(out.chunks_mut(SHARE * dimension)),
-                breed,
-            );
+            let shares = proposals.chunks_mut(SHARE).zip(out.chunks_mut(SHARE * dimension));
+            threads::for_each(pool, shares, |(proposals, out)| search.propose(cx, proposals, out));
         } else {
-            breed((&mut turns, out));
+            search.propose(cx, &mut proposals, out);
         }
 
         if let Some(seen) = &mut self.seen {
             for (id, point) in ids.zip(out.chunks_exact_mut(dimension)) {
-                seen.claim(&search.space, point, &mut Rng::keyed(!seed, id));
+                seen.claim(&cx.space, point, &mut Rng::keyed(!seed, id));
             }
         }
+
         if let Some(pool) = pool {
-            search.rows.fill_in_parallel(pool, &rows, out);
+            cx.rows.fill_in_parallel(pool, &rows, out);
         } else {
             let points = rows.iter().zip(out.chunks_exact(dimension));
-            points.for_each(|(&row, point)| search.rows[row].copy_from_slice(point));
+            points.for_each(|(&row, point)| cx.rows[row].copy_from_slice(point));
         }
-        search.space.decode(out);
-        ledger.open(rows.into_iter().zip(turns.iter().map(|turn| turn.birth)));
+        cx.space.decode(out);
+        self.search.get_mut().commit(&proposals);
+        self.ledger.open(rows.into_iter().zip(proposals.iter().map(|proposal| proposal.origin)));
     }
 }

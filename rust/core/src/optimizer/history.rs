@@ -1,9 +1,8 @@
 //! One row of figures per generation, thinned so that it stays bounded.
 
-use serde::{Deserialize, Serialize};
-
-use crate::fitness::Gain;
-use crate::search::{Search, Trial};
+use crate::de::Member;
+use crate::problem::Gain;
+use crate::search::{Context, Search, Trial};
 
 const COLUMNS: [&str; 8] =
     ["generation", "evaluations", "best", "size", "diversity", "success_rate", "mean_f", "mean_cr"];
@@ -11,13 +10,13 @@ const MAX_ROWS: usize = 1024;
 /// Diversity is estimated from about this many members, so that it costs next to nothing.
 const SAMPLE: usize = 16;
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct History {
+#[derive(Debug, Clone)]
+pub(crate) struct History {
     /// Stored with the cells, so that a version with other columns can tell what these are.
-    names: Vec<String>,
+    pub names: Vec<String>,
     /// Row-major: every `stride`th generation, and the latest.
-    cells: Vec<f64>,
-    stride: u64,
+    pub cells: Vec<f64>,
+    pub stride: u64,
     /// The generations closed.
     pub generations: u64,
 }
@@ -30,16 +29,29 @@ impl History {
         Self { names: names.collect(), cells: Vec::new(), stride: 1, generations: 0 }
     }
 
-    /// Whether it has whole rows of the columns that `record` writes for these strategies.
-    pub fn fits(&self, strategies: &[String]) -> bool {
-        self.names == Self::new(strategies).names && self.cells.len().is_multiple_of(self.width())
+    /// A stored history with the columns that `record` writes for these strategies. One that is new
+    /// since then was never used. `None` if a stored column would be lost.
+    pub fn widened(self, strategies: &[String]) -> Option<Self> {
+        let names = Self::new(strategies).names;
+        let is_whole = self.cells.len().is_multiple_of(self.width())
+            && self.cells.is_empty() == (self.generations == 0)
+            && self.stride <= self.generations.max(1);
+        if !is_whole || !self.names.iter().all(|name| names.contains(name)) {
+            return None;
+        }
+        let sources: Vec<_> =
+            names.iter().map(|name| self.names.iter().position(|old| old == name)).collect();
+        let rows = self.cells.chunks(self.width().max(1));
+        let cells =
+            rows.flat_map(|row| sources.iter().map(|source| source.map_or(0.0, |j| row[j])));
+        Some(Self { cells: cells.collect(), names, ..self })
     }
 
     fn width(&self) -> usize {
         self.names.len()
     }
 
-    pub fn record(&mut self, search: &Search, trials: &[Trial], best: f64, probabilities: &[f64]) {
+    pub fn record(&mut self, cx: &Context, search: &dyn Search, trials: &[Trial], best: f64) {
         let width = self.width();
         if self.generations > 0 && !(self.generations - 1).is_multiple_of(self.stride) {
             self.cells.truncate(self.cells.len() - width);
@@ -49,21 +61,27 @@ impl History {
             self.stride *= 2;
         }
 
+        let probabilities = search.probabilities();
         let (mut bred, mut successes, mut f, mut cr) = (0, 0, 0.0, 0.0);
-        let mut uses = vec![0_u32; probabilities.len()];
         for trial in trials {
-            if let Some(birth) = &trial.birth {
-                (bred, f, cr) = (bred + 1, f + birth.f, cr + birth.cr);
+            if let Some(breeding) = trial.origin.breeding() {
+                (bred, f, cr) = (bred + 1, f + breeding.f, cr + breeding.cr);
                 successes += u32::from(trial.gain != Gain::None);
-                uses[birth.strategy as usize] += 1;
             }
         }
-        let bred = f64::from(bred.max(1));
-        let (used, size) = (search.used as f64, search.population.len() as f64);
-        self.cells.extend([self.generations as f64, used, best, size, diversity(search)]);
-        self.cells.extend([f64::from(successes) / bred, f / bred, cr / bred]);
-        self.cells.extend(uses.iter().map(|&count| f64::from(count) / bred));
-        self.cells.extend(probabilities);
+        let mut uses = vec![0; probabilities.len()];
+        search.count_uses(trials, &mut uses);
+        let (bred, used) = (f64::from(bred.max(1)), f64::from(uses.iter().sum::<u32>().max(1)));
+        let members = search.members();
+        self.cells.extend([self.generations as f64, cx.used as f64, best, members.len() as f64]);
+        self.cells.extend([
+            diversity(cx, members),
+            f64::from(successes) / bred,
+            f / bred,
+            cr / bred,
+        ]);
+        self.cells.extend(uses.iter().map(|&count| f64::from(count) / used));
+        self.cells.extend(probabilities.iter());
         self.generations += 1;
     }
 
@@ -74,11 +92,11 @@ impl History {
 }
 
 /// The mean absolute distance from the centroid, as a share of each variable's range.
-fn diversity(search: &Search) -> f64 {
-    let (members, space) = (&search.population.members, &search.space);
+fn diversity(cx: &Context, members: &[Member]) -> f64 {
+    let space = &cx.space;
     let sample = || {
         let spaced = members.iter().step_by(members.len().div_ceil(SAMPLE).max(1));
-        spaced.map(|member| &search.rows[member.entry.row])
+        spaced.map(|member| &cx.rows[member.entry.row])
     };
     let count = sample().len().max(1) as f64;
     let mut sums = vec![0.0; 2 * space.dimension()];
@@ -88,7 +106,7 @@ fn diversity(search: &Search) -> f64 {
     for x in sample() {
         distance.iter_mut().zip(x).zip(&*centroid).for_each(|((sum, x), c)| *sum += (x - c).abs());
     }
-    let share = |&j: &usize| distance[j] / (space.high[j] - space.low[j]).max(f64::MIN_POSITIVE);
+    let share = |&j: &usize| distance[j] / space.width(j).max(f64::MIN_POSITIVE);
     space.free.iter().map(share).fold(0.0, |sum, share| sum + share)
         / (count * space.free.len().max(1) as f64)
 }

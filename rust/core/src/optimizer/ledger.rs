@@ -1,15 +1,12 @@
 //! The trials that were asked and are not yet in a closed generation.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
+use crate::search::{Entry, Origin, Trial};
+use crate::{Result, kernels::Row, problem::Fitness};
 
-use crate::population::{Entry, Population};
-use crate::search::{Birth, Trial};
-use crate::{Result, fitness::Fitness, kernels::Row};
-
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
-pub(super) struct Ledger {
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Ledger {
     pub next_id: u64,
     /// In id order. A trial that has left is only marked, until half of them have.
     asked: Vec<(Trial, bool)>,
@@ -20,21 +17,33 @@ pub(super) struct Ledger {
     pub cancelled: BTreeMap<u64, Vec<f64>>,
     /// Pending points that came from the user, which decoding might not give back to the last bit.
     pub exact: BTreeMap<u64, Vec<f64>>,
-    /// The seats of cancelled trials' targets, to be bred from first.
-    pub freed: VecDeque<u64>,
-    /// The slot whose turn is next, and the trials bred since the last close.
-    pub cursor: usize,
-    pub bred: usize,
 }
 
 /// Where an id that may be told stands.
 #[derive(Clone, Copy)]
-pub(super) enum Place {
+pub(crate) enum Place {
     Pending(usize),
     Cancelled,
 }
 
 impl Ledger {
+    /// One with these pending trials and no others.
+    pub fn with_pending(trials: Vec<Trial>, next_id: u64) -> Self {
+        let asked: Vec<_> = trials.into_iter().map(|trial| (trial, true)).collect();
+        Self { next_id, pending: asked.len(), asked, ..Self::default() }
+    }
+
+    /// Whether one that was read from bytes has each id once, and none from the future.
+    pub fn is_consistent(&self) -> bool {
+        let trials = self.pending().chain(&self.buffer).map(|trial| trial.id);
+        let mut ids: Vec<u64> = trials.chain(self.cancelled.keys().copied()).collect();
+        ids.extend([self.next_id, 1 << 63]);
+        ids.sort_unstable();
+        self.pending().is_sorted_by_key(|trial| trial.id)
+            && ids.is_sorted_by(|a, b| a < b)
+            && ids[ids.len() - 2] == self.next_id
+    }
+
     #[inline]
     pub fn pending_count(&self) -> usize {
         self.pending
@@ -46,29 +55,14 @@ impl Ledger {
 
     /// Books new trials under the next ids.
     #[inline]
-    pub fn open(&mut self, trials: impl ExactSizeIterator<Item = (Row, Option<Birth>)>) {
+    pub fn open(&mut self, trials: impl ExactSizeIterator<Item = (Row, Origin)>) {
         let (first, count) = (self.next_id, trials.len());
-        self.asked.extend(trials.enumerate().map(|(index, (row, birth))| {
+        self.asked.extend(trials.enumerate().map(|(index, (row, origin))| {
             let entry = Entry { row, fitness: Fitness::FAILED };
-            (Trial { id: first + index as u64, entry, birth, gain: Default::default() }, true)
+            (Trial { id: first + index as u64, entry, origin, gain: Default::default() }, true)
         }));
         self.next_id += count as u64;
         self.pending += count;
-    }
-
-    /// The next target's slot, and how many came before it since the last close. Targets are taken
-    /// in turn, after any that cancelling has freed.
-    #[inline]
-    pub fn next_turn(&mut self, population: &Population) -> (usize, usize) {
-        let freed =
-            std::iter::from_fn(|| self.freed.pop_front()).find_map(|seat| population.find(seat, 0));
-        let slot = freed.unwrap_or_else(|| {
-            let slot = if self.cursor < population.len() { self.cursor } else { 0 };
-            self.cursor = slot + 1;
-            slot
-        });
-        self.bred += 1;
-        (slot, self.bred - 1)
     }
 
     #[inline(always)]
@@ -120,6 +114,51 @@ impl Ledger {
             self.asked.clear();
         } else if self.asked.len() > 2 * self.pending {
             self.asked.retain(|(_, pending)| *pending);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn with_trials(count: u32) -> Ledger {
+        let mut ledger = Ledger::default();
+        ledger.open((0..count).map(|row| (Row(row), Origin::Sampled)));
+        ledger
+    }
+
+    #[test]
+    fn a_refusal_says_what_is_wrong_with_the_id() {
+        let mut ledger = with_trials(3);
+        ledger.take(1);
+        for (ids, cause) in
+            [([0, 1], "already told"), ([0, 3], "never asked"), ([2, 2], "repeated")]
+        {
+            assert!(ledger.locate(&ids).err().unwrap().to_string().contains(cause));
+        }
+        ledger.cancelled.insert(1, Vec::new());
+        assert!(matches!(
+            ledger.locate(&[2, 1]).unwrap()[..],
+            [Place::Pending(2), Place::Cancelled]
+        ));
+    }
+
+    proptest! {
+        #[test]
+        fn trials_leave_in_any_order(order in Just((0..20).collect::<Vec<u64>>()).prop_shuffle()) {
+            let mut ledger = with_trials(20);
+            for (told, &id) in order.iter().enumerate() {
+                let Place::Pending(index) = ledger.locate(&[id]).unwrap()[0] else { panic!() };
+                prop_assert_eq!(ledger.take(index).entry.row, Row(id as u32));
+                ledger.tidy();
+                let mut left = order[told + 1..].to_vec();
+                left.sort_unstable();
+                prop_assert_eq!(ledger.pending().map(|trial| trial.id).collect::<Vec<_>>(), left);
+                prop_assert!(ledger.asked.len() <= 2 * ledger.pending_count());
+            }
         }
     }
 }

@@ -1,17 +1,16 @@
 //! Ask and tell: ids, pending trials, the budget, the best so far and the reasons to stop.
 //!
-//! One mechanism serves lock-step and asynchronous callers. Each trial has an id and a target, and
+//! One mechanism serves lock-step and asynchronous callers. Each trial has an id and
 //! a random stream keyed by the seed and the id. Results are buffered. While the buffer holds as
 //! many as the population has members, a generation closes on the lowest ids. Breeding reads only
 //! the state as of the last close, so a lock-step loop is the published algorithm exactly.
 
 mod ask;
-mod evaluations;
 mod history;
 mod ledger;
 mod options;
+mod replay;
 mod seen;
-mod snapshot;
 mod tell;
 
 use std::collections::VecDeque;
@@ -19,12 +18,12 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use crate::algorithms::{Setup, State};
-use crate::search::{Search, Trial};
-use crate::{Result, Space};
+use crate::search::{Context, Outstanding, Trial};
+use crate::{Result, Space, kernels::Rows, problem::Constraints};
 pub use ask::{Batch, Request};
-pub use evaluations::Evaluations;
+pub(crate) use options::check_size;
 pub use options::{Options, Stop};
-use {history::History, ledger::Ledger, seen::Seen};
+pub(crate) use {history::History, ledger::Ledger, seen::Seen};
 
 /// The best feasible point that was evaluated, or else the least violating one.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -47,40 +46,46 @@ pub struct Best {
 /// One run of one algorithm. The crate's front page shows the loop.
 #[derive(Debug, Clone)]
 pub struct Optimizer {
-    options: Options,
-    search: Search,
-    state: State,
-    ledger: Ledger,
+    pub(crate) options: Options,
+    pub(crate) cx: Context,
+    pub(crate) search: State,
+    pub(crate) ledger: Ledger,
     /// The points of `x0` that have not been asked.
-    starts: VecDeque<Vec<f64>>,
-    seen: Option<Seen>,
-    history: History,
-    best: Option<Best>,
-    told: u64,
-    failures: u64,
+    pub(crate) starts: VecDeque<Vec<f64>>,
+    pub(crate) seen: Option<Seen>,
+    pub(crate) history: History,
+    pub(crate) best: Option<Best>,
+    pub(crate) told: u64,
+    pub(crate) failures: u64,
     /// The evaluation that found the best, once that is known.
-    improved_at: Option<u64>,
-    stopped: Option<Stop>,
+    pub(crate) improved_at: Option<u64>,
+    pub(crate) stopped: Option<Stop>,
 }
 
 impl Optimizer {
     /// Refuses options that are out of range, or that don't fit the space.
     pub fn new(space: Space, options: Options) -> Result<Self> {
         options.check()?;
-        let floor = options.batch_size.unwrap_or(1);
-        let (parts, state) = options.algorithm.build(&Setup::new(&space, options.budget))?;
-        options::check_size("a population", parts.sizes.first.max(floor), space.dimension())?;
+        let batch_size = options.batch_size.unwrap_or(1);
+        let search = options.algorithm.build(&Setup::new(&space, options.budget, options.seed))?;
+        check_size("a population", batch_size, space.dimension())?;
         let start = |point: &Vec<f64>| space.accept(point).map_err(|error| error.about("x0"));
         let starts = options.x0.iter().map(start).collect::<Result<_>>()?;
         let discrete = space.size().is_some() && space.axes.iter().any(|axis| axis.is_stepped());
         let seen = options.unique.unwrap_or(discrete).then(|| Seen::new(&space));
-        let search =
-            Search::new(space, parts, options.budget, floor, options.tolerance(), options.seed);
+        let cx = Context {
+            rows: Rows::new(space.dimension()),
+            space,
+            constraints: Constraints::new(options.tolerance()),
+            budget: options.budget,
+            used: 0,
+            batch_size,
+        };
         Ok(Self {
-            history: History::new(&state.get().strategies(&search)),
+            history: History::new(&search.get().strategies()),
             options,
+            cx,
             search,
-            state,
             ledger: Ledger::default(),
             starts,
             seen,
@@ -95,16 +100,18 @@ impl Optimizer {
     /// Adds to the budget. A run that its budget, its patience or the caller ended goes on from
     /// what it has learnt; a population that has collapsed restarts around its best member.
     pub fn extend(&mut self, evaluations: u64) -> Result<()> {
-        let room = options::MAX_BUDGET - self.search.budget;
+        let room = options::MAX_BUDGET - self.cx.budget;
         ensure!(
             (1..=room).contains(&evaluations),
             "evaluations must be from 1 to {room}, got {evaluations}"
         );
-        self.search.extend(evaluations);
+        self.absorb();
+        self.cx.budget += evaluations;
+        self.search.get_mut().extend(&self.cx, evaluations);
         if self.stopped.take() == Some(Stop::Patience) {
-            self.improved_at = Some(self.search.used);
+            self.improved_at = Some(self.cx.used);
         }
-        self.renew();
+        self.advance(self.ledger.buffer.len());
         // A restart may leave a smaller generation, which the buffer already fills.
         self.close_generations();
         Ok(())
@@ -130,7 +137,7 @@ impl Optimizer {
         } else if self.is_exhausted() {
             Some(Stop::Exhausted)
         } else {
-            (self.told >= self.search.budget).then_some(Stop::Budget)
+            (self.told >= self.cx.budget).then_some(Stop::Budget)
         }
     }
 
@@ -166,7 +173,7 @@ impl Optimizer {
 
     /// The budget, with its extensions.
     pub fn budget(&self) -> u64 {
-        self.search.budget
+        self.cx.budget
     }
 
     /// The options that the run started with.
@@ -176,14 +183,14 @@ impl Optimizer {
 
     /// The variables.
     pub fn space(&self) -> &Space {
-        &self.search.space
+        &self.cx.space
     }
 
     /// The members' points, row-major, and their values. A failed member's value is NaN.
     pub fn population(&self) -> (Vec<f64>, Vec<f64>) {
-        let entries = || self.search.population.members.iter().map(|member| member.entry);
+        let entries = || self.search.get().members().iter().map(|member| member.entry);
         let mut x: Vec<f64> =
-            entries().flat_map(|entry| &self.search.rows[entry.row]).copied().collect();
+            entries().flat_map(|entry| &self.cx.rows[entry.row]).copied().collect();
         self.space().decode(&mut x);
         let sign = self.options.sign();
         let values =
@@ -196,10 +203,50 @@ impl Optimizer {
         self.history.columns()
     }
 
+    /// Lets the search catch up with added points. That waits until it matters, so that adding them
+    /// one by one is the same as adding them at once.
+    fn absorb(&mut self) {
+        self.search.get_mut().absorb(&mut self.cx);
+    }
+
+    /// `buffered` results still wait for their generation.
+    fn advance(&mut self, buffered: usize) {
+        let count = self.ledger.pending_count() + buffered;
+        let outstanding = Outstanding { count, next_id: self.ledger.next_id };
+        self.search.get_mut().advance(&mut self.cx, outstanding);
+    }
+
+    /// Whether a state that was read from bytes fits together.
+    pub(crate) fn is_consistent(&self) -> bool {
+        let (cx, search, ledger) = (&self.cx, self.search.get(), &self.ledger);
+        let dimension = cx.space.dimension();
+        let trials = || ledger.pending().chain(&ledger.buffer);
+        let mut held = search.held_rows();
+        held.extend(trials().map(|trial| trial.entry.row));
+        let members = search.members().iter().map(|member| member.entry);
+        let points =
+            self.starts.iter().chain(ledger.exact.values()).chain(ledger.cancelled.values());
+        let mut points = points.chain(self.best.as_ref().map(|best| &best.x));
+        self.options.check().is_ok()
+            && (self.options.budget..=options::MAX_BUDGET).contains(&cx.budget)
+            && check_size("", cx.batch_size, dimension).is_ok()
+            && cx.rows.is_shared_out(dimension, held)
+            && trials().all(|trial| cx.space.contains(&cx.rows[trial.entry.row]))
+            && trials().all(|trial| trial.entry.fitness.is_valid() && trial.origin.is_valid())
+            && cx.constraints.is_consistent(members.chain(trials().map(|trial| trial.entry)))
+            && search.is_consistent(cx)
+            && ledger.is_consistent()
+            && self.seen.as_ref().is_none_or(|seen| seen.is_consistent(&cx.space))
+            && points.all(|point| cx.space.accept(point).is_ok())
+            && cx.used.checked_add(ledger.buffer.len() as u64) == Some(self.told)
+            && self.told.checked_add(ledger.pending_count() as u64) <= Some(cx.budget)
+            && self.improved_at.is_none_or(|at| at <= cx.used)
+    }
+
     /// A trial's point, in the user's units.
     fn point(&self, trial: &Trial) -> Vec<f64> {
         self.ledger.exact.get(&trial.id).cloned().unwrap_or_else(|| {
-            let mut point = self.search.rows[trial.entry.row].to_vec();
+            let mut point = self.cx.rows[trial.entry.row].to_vec();
             self.space().decode(&mut point);
             point
         })

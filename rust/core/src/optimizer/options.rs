@@ -10,7 +10,7 @@ const MAX_POINTS: usize = 10_000_000;
 const MAX_COORDINATES: usize = 250_000_000;
 
 /// Refuses a population or a set of pending trials that is past the limits.
-pub(super) fn check_size(what: &str, points: usize, dimension: usize) -> Result<()> {
+pub(crate) fn check_size(what: &str, points: usize, dimension: usize) -> Result<()> {
     ensure!(
         points <= MAX_POINTS && points.saturating_mul(dimension) <= MAX_COORDINATES,
         "{what} of {points} points with {dimension} variables is past the limit of {MAX_POINTS} \
@@ -68,7 +68,7 @@ impl Options {
         }
     }
 
-    pub(super) fn tolerance(&self) -> f64 {
+    pub(crate) fn tolerance(&self) -> f64 {
         self.equality_tolerance.unwrap_or(Self::EQUALITY_TOLERANCE)
     }
 

@@ -2,23 +2,21 @@
 
 use std::collections::BTreeSet;
 
-use serde::{Deserialize, Serialize};
-
 use crate::Space;
 use crate::rng::{Rng, mix};
 
 /// Steps of a walk from a repeated point, and then samples from anywhere, before enumeration.
 const TRIES: usize = 32;
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Seen {
+#[derive(Debug, Clone)]
+pub(crate) struct Seen {
     /// Each point's number in a space that can be counted, else its hash.
-    keys: BTreeSet<u64>,
+    pub keys: BTreeSet<u64>,
     /// Points that were added after they were asked. Cancelling their trial doesn't free them.
-    added: BTreeSet<u64>,
-    size: Option<u64>,
+    pub added: BTreeSet<u64>,
+    pub size: Option<u64>,
     /// Every point with a lower number has been seen.
-    cursor: u64,
+    pub cursor: u64,
 }
 
 impl Seen {
@@ -29,6 +27,12 @@ impl Seen {
             size: space.size().filter(|&size| size < u64::MAX),
             cursor: 0,
         }
+    }
+
+    /// Whether one that was read from bytes counts this space.
+    pub fn is_consistent(&self, space: &Space) -> bool {
+        let last = self.keys.last().copied().unwrap_or(0).max(self.cursor);
+        self.size == Self::new(space).size && self.size.is_none_or(|size| last < size)
     }
 
     pub fn unvisited(&self) -> u64 {

@@ -1,20 +1,18 @@
 //! The default. `docs/auto.md` explains it on one page.
-//!
-//! It runs one population after another. Each crosses its mutants along the user's axes or along
-//! its own principal axes, as a selector decides, and a model may screen the trials.
 
-mod plan;
+pub(crate) mod guided;
+mod sizing;
 
 use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Recipe, Setup, Turn, Variant, lsrtde};
-use crate::fitness::{Fitness, Gain};
-use crate::model::{Basis, Surrogate};
-use crate::search::{Birth, Parts, Plan, Search, Trial};
-use crate::selectors::{Credit, Pull, Rule, Selection, Selector};
-use crate::{Result, kernels::Row, population::Entry, rng::Rng};
+use super::{Recipe, Setup};
+use crate::de::{Member, Method, Operator, Variant};
+use crate::model::Surrogate;
+use crate::search::{Context, Entry, Origin, Outstanding, Proposal, Search, Trial};
+use crate::{Result, kernels::Row};
+use guided::Guided;
 
 settings! {
     /// The default: sized to the budget, with restarts, and a model that screens its trials.
@@ -29,205 +27,140 @@ settings! {
     }
 }
 
-const STRATEGIES: [&str; 3] = ["axes", "eigenbasis", "model"];
-const EIGENBASIS: u32 = 1;
-const MODEL: u32 = 2;
-
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct State {
-    settings: Auto,
-    /// L-SRTDE's second population, while that is the method.
-    newest: Option<lsrtde::State>,
-    basis: Option<Basis>,
-    surrogate: Option<Surrogate>,
-    /// The candidates from which the model picks each trial.
-    candidates: u64,
+    pub settings: Auto,
+    pub method: Method<Guided>,
     /// The best member of the earlier populations.
-    champion: Option<Entry>,
+    pub champion: Option<Entry>,
     /// The budget at the last restart.
-    budget: u64,
+    pub budget: u64,
 }
 
 impl Recipe for Auto {
-    type State = State;
+    type Search = State;
 
-    fn build(&self, setup: &Setup) -> Result<(Parts, State)> {
-        let modelled = self.model.unwrap_or(!plan::is_long(setup) || setup.budget <= 20_000);
+    fn build(&self, setup: &Setup) -> Result<State> {
+        let modelled = self.model.unwrap_or(!sizing::is_long(setup) || setup.budget <= 20_000);
         let surrogate = Surrogate::new(setup.space).filter(|_| modelled);
-        let (parts, newest) = if surrogate.is_none() && plan::is_long(setup) {
-            plan::broad(self, setup).map(|(parts, state)| (parts, Some(state)))?
+        let (parts, newest) = if surrogate.is_none() && sizing::is_long(setup) {
+            (sizing::broad(self, setup)?, Some(Default::default()))
         } else {
-            (plan::narrow(self, setup, surrogate.is_some())?, None)
+            (sizing::narrow(self, setup, surrogate.is_some())?, None)
         };
-        let state = State {
-            settings: self.clone(),
-            newest,
-            basis: None,
-            surrogate,
-            candidates: plan::candidates(setup),
-            champion: None,
-            budget: setup.budget,
-        };
-        Ok((parts, state))
+        let method =
+            setup.method(parts, Guided::new(newest, surrogate, sizing::candidates(setup)))?;
+        Ok(State { settings: self.clone(), method, champion: None, budget: setup.budget })
     }
 }
 
 impl State {
-    /// The probabilities of the two crossovers, between which the search's selector chooses.
-    fn odds<'a>(&self, search: &'a Search) -> &'a [f64] {
-        match &self.basis {
-            Some(basis) if basis.is_ready() => &search.selector.probabilities,
-            _ => &[1.0, 0.0],
-        }
-    }
-
-    fn candidate(&self, search: &Search, birth: Birth, rng: &mut Rng, out: &mut [f64]) -> Birth {
-        let donors = match &self.newest {
-            Some(newest) => newest.donors(search, &birth, rng),
-            None => search.donors(&Birth { strategy: 0, ..birth }, search.top, rng),
-        };
-        let Some(basis) = self.basis.as_ref().filter(|_| birth.strategy == EIGENBASIS) else {
-            return search.cross(&Plan { birth, target: donors.base, donors }, rng, out);
-        };
-        let blend = search.blend(donors.base, &donors, false);
-        let share = basis.cross(&search.space, &blend, birth.cr, rng, out);
-        search.cross_categories(&blend, birth.cr, usize::MAX, rng, out);
-        if search.parts.measured_cr { Birth { cr: share, ..birth } } else { birth }
-    }
-
-    /// A candidate; with a model, the best of several, or the model's own minimum.
-    fn trial(&self, search: &Search, turn: &mut Turn, out: &mut [f64]) -> Birth {
-        let rng = &mut turn.rng;
-        let slot =
-            if self.newest.is_some() { rng.below(search.population.len()) } else { turn.slot };
-        let strategy = rng.weighted(self.odds(search)) as u32;
-        let drawn = search.conceive_with(slot, strategy, rng);
-        let Some(model) = self.surrogate.as_ref().filter(|model| model.is_ready()) else {
-            return self.candidate(search, drawn, rng, out);
-        };
-        if let Some(minimum) = model.minimum.as_ref().filter(|_| turn.nth == 0) {
-            out.copy_from_slice(minimum);
-            return Birth { strategy: MODEL, ..drawn };
-        }
-        let mut birth = self.candidate(search, drawn, rng, out);
-        let (mut other, mut scratch) = (out.to_vec(), Vec::new());
-        let mut best = match model.expects_failure(&search.space, out) {
-            true => Fitness::FAILED,
-            false => model.predict(search, out, &mut scratch),
-        };
-        for _ in 1..self.candidates {
-            let candidate = self.candidate(search, drawn, rng, &mut other);
-            let predicted = model.predict(search, &other, &mut scratch);
-            if predicted < best && !model.expects_failure(&search.space, &other) {
-                (best, birth) = (predicted, candidate);
-                out.copy_from_slice(&other);
-            }
-        }
-        birth
-    }
-
-    fn next_parts(&self, search: &Search) -> Result<Parts> {
-        let setup = Setup::new(&search.space, search.budget - search.used);
-        plan::narrow(&self.settings, &setup, self.surrogate.is_some())
-    }
-
     /// Whether the population has converged or stalled.
-    fn is_spent(&self, search: &Search) -> bool {
-        (search.stalled >= 3 && search.is_level(search.elite))
-            || search.stalled >= if self.surrogate.is_some() { 100 } else { 500 }
-            || search.is_within(1e-12)
+    fn is_spent(&self, cx: &Context) -> bool {
+        let Method { de, variant, .. } = &self.method;
+        let patience = if variant.surrogate.is_some() { 100 } else { 500 };
+        (de.stall.generations >= 3 && de.population.agrees(de.elite, 1e-13))
+            || de.stall.generations >= patience
+            || de.population.is_within(1e-12, &cx.space, &cx.rows)
     }
 }
 
-impl Variant for State {
-    fn breed(&self, search: &Search, turns: &mut [Turn], out: &mut [f64]) {
-        for (turn, out) in turns.iter_mut().zip(out.chunks_exact_mut(search.space.dimension())) {
-            turn.birth = Some(self.trial(search, turn, out));
+impl Search for State {
+    fn generation_size(&self, cx: &Context) -> usize {
+        self.method.generation_size(cx)
+    }
+
+    fn propose(&self, cx: &Context, proposals: &mut [Proposal], points: &mut [f64]) {
+        self.method.propose(cx, proposals, points);
+    }
+
+    fn commit(&mut self, proposals: &[Proposal]) {
+        self.method.commit(proposals);
+    }
+
+    fn cancel(&mut self, origin: Origin) {
+        self.method.cancel(origin);
+    }
+
+    fn observe(&mut self, cx: &mut Context, trials: &mut [Trial]) {
+        if let Some(model) = &mut self.method.variant.surrogate {
+            let current = trials.iter().filter(|trial| trial.id >= self.method.de.first_trial);
+            model.observe(cx, current.map(|trial| trial.entry));
         }
+        self.method.observe(cx, trials);
     }
 
-    fn observe(&mut self, search: &Search, trials: &[Trial]) {
-        self.surrogate.iter_mut().for_each(|model| model.observe(search, trials));
-    }
-
-    fn begin(&mut self, search: &mut Search) {
-        // L-SRTDE's short steps creep along a constraint, which only now is known to exist.
-        if self.newest.is_some()
-            && search.constraints.count() > 0
-            && let Ok(parts) = self.next_parts(search)
+    fn add(&mut self, cx: &mut Context, entry: Entry) {
+        if !self.method.ignores(cx, entry)
+            && let Some(model) = &mut self.method.variant.surrogate
         {
-            (search.parts, self.newest) = (parts, None);
+            model.observe(cx, std::iter::once(entry));
         }
-        let selection = Selection {
-            selector: Rule::Matching,
-            credit: Credit::Mean,
-            p_min: 0.1,
-            alpha: 0.1,
-            ..Selection::default()
-        };
-        search.selector = Selector::new(2, selection, &mut search.rng);
-        self.basis = Basis::new(&search.space, self.surrogate.is_none());
-        self.newest.iter_mut().for_each(|newest| newest.begin(search));
+        self.method.add(cx, entry);
     }
 
-    fn close(&mut self, search: &mut Search, trials: &mut [Trial]) {
-        match &mut self.newest {
-            Some(newest) => newest.close(search, trials),
-            None => super::Composed.close(search, trials),
-        }
-        let pull = |trial: &Trial| {
-            let birth = trial.birth.filter(|birth| birth.strategy != MODEL)?;
-            Some(Pull {
-                arm: birth.strategy as usize,
-                who: 0,
-                credit: f64::from(trial.gain != Gain::None),
-            })
-        };
-        let pulls: Vec<Pull> = trials.iter().filter_map(pull).collect();
-        search.selector.update(&pulls, &mut search.rng);
+    fn absorb(&mut self, cx: &mut Context) {
+        self.method.absorb(cx);
     }
 
-    fn prepare(&mut self, search: &mut Search) {
-        self.newest.iter_mut().for_each(|newest| newest.prepare(search));
-        self.basis.iter_mut().for_each(|basis| basis.update(search, search.elite));
-        self.surrogate.iter_mut().for_each(|model| model.update(search));
+    fn extend(&mut self, cx: &Context, evaluations: u64) {
+        self.method.extend(cx, evaluations);
     }
 
     /// A new population starts afresh; but the first one after an extension, around the champion.
-    fn renew(&mut self, search: &mut Search, _: bool) {
-        if !self.is_spent(search) {
+    fn advance(&mut self, cx: &mut Context, outstanding: Outstanding) {
+        self.method.rewind(outstanding);
+        if !self.method.de.can_breed() || cx.used >= cx.budget || !self.is_spent(cx) {
             return;
         }
-        let Ok(parts) = self.next_parts(search) else { return };
-        let best = search.take_best();
+        let Method { de, variant, .. } = &mut self.method;
+        let setup = Setup::new(&cx.space, cx.budget - cx.used, 0);
+        let Ok(parts) = sizing::narrow(&self.settings, &setup, variant.surrogate.is_some()) else {
+            return;
+        };
+        let best = de.take_best(cx);
         let (winner, loser) = match self.champion {
             Some(champion) if champion.fitness <= best.fitness => (champion, Some(best)),
             former => (best, former),
         };
-        let newest = self.newest.take().map_or(Vec::new(), |newest| newest.held_rows());
-        loser
-            .map(|entry| entry.row)
-            .into_iter()
-            .chain(newest)
-            .for_each(|row| search.rows.release(row));
-
-        let extended = std::mem::replace(&mut self.budget, search.budget) < search.budget;
-        self.champion = Some(winner).filter(|_| !extended);
-        search.parts = parts;
-        search.restart(Some(winner).filter(|_| extended));
-        self.surrogate.iter_mut().for_each(|model| *model = Surrogate::default());
+        for row in loser.map(|entry| entry.row).into_iter().chain(variant.held_rows()) {
+            cx.rows.release(row);
+        }
+        variant.newest = None;
+        if let Some(model) = &mut variant.surrogate {
+            *model = Surrogate::default();
+        }
+        de.parts = parts;
+        let extended = std::mem::replace(&mut self.budget, cx.budget) < cx.budget;
+        let (champion, first) = if extended { (None, Some(winner)) } else { (Some(winner), None) };
+        self.champion = champion;
+        self.method.restart(cx, first, outstanding.next_id);
     }
 
-    fn strategies(&self, _: &Search) -> Vec<String> {
-        STRATEGIES.map(String::from).to_vec()
+    fn members(&self) -> &[Member] {
+        self.method.members()
     }
 
-    fn probabilities<'a>(&self, search: &'a Search) -> Cow<'a, [f64]> {
-        [self.odds(search), &[0.0]].concat().into()
+    fn strategies(&self) -> Vec<String> {
+        ["axes", "eigenbasis", "model"].map(String::from).to_vec()
+    }
+
+    fn strategy_of(&self, origin: &Origin) -> Option<usize> {
+        let operators = [Operator::Axes, Operator::Eigenbasis, Operator::ModelMinimum];
+        let used = origin.breeding()?.operator;
+        operators.iter().position(|&operator| operator == used)
+    }
+
+    fn probabilities(&self) -> Cow<'_, [f64]> {
+        [self.method.variant.odds(), &[0.0]].concat().into()
     }
 
     fn held_rows(&self) -> Vec<Row> {
-        let newest = self.newest.iter().flat_map(|newest| newest.held_rows());
-        newest.chain(self.champion.map(|entry| entry.row)).collect()
+        self.method.held_rows().into_iter().chain(self.champion.map(|entry| entry.row)).collect()
+    }
+
+    fn is_consistent(&self, cx: &Context) -> bool {
+        let model = &self.method.variant.surrogate;
+        self.method.is_consistent(cx) && model.as_ref().is_none_or(|model| model.is_consistent(cx))
     }
 }

@@ -1,0 +1,86 @@
+//! The results that a caller hands in, and their checks.
+
+use crate::Result;
+
+/// The results of some points. NaN or an infinity among the values, or NaN among a point's
+/// constraints, means that its evaluation failed. Plain values convert with `into()`.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Evaluations<'a> {
+    /// One for each point.
+    pub values: &'a [f64],
+    /// Row-major, the same number for each point. They hold where they are at most 0.
+    pub inequalities: &'a [f64],
+    /// Likewise. They hold where they are within the tolerance of 0.
+    pub equalities: &'a [f64],
+}
+
+impl<'a, T: AsRef<[f64]> + ?Sized> From<&'a T> for Evaluations<'a> {
+    fn from(values: &'a T) -> Self {
+        Self { values: values.as_ref(), ..Self::default() }
+    }
+}
+
+/// The record of one evaluation that succeeded.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Evaluation<'a> {
+    pub value: f64,
+    pub inequalities: &'a [f64],
+    pub equalities: &'a [f64],
+}
+
+/// Evaluations whose shape is known to be right.
+pub(crate) struct Checked<'a> {
+    all: Evaluations<'a>,
+    /// The numbers of inequalities and equalities.
+    pub shape: (usize, usize),
+}
+
+impl<'a> Evaluations<'a> {
+    /// `fixed` is the shape that earlier successes had.
+    pub(crate) fn check(self, count: usize, fixed: Option<(usize, usize)>) -> Result<Checked<'a>> {
+        ensure!(self.values.len() == count, "got {} values for {count} trials", self.values.len());
+        let width = |name: &str, cells: &[f64]| {
+            ensure!(
+                cells.len().is_multiple_of(count),
+                "got {} {name} for {count} trials",
+                cells.len()
+            );
+            Ok(cells.len().checked_div(count).unwrap_or(0))
+        };
+        let shape =
+            (width("constraints", self.inequalities)?, width("equalities", self.equalities)?);
+        let checked = Checked { all: self, shape };
+        if let Some((m, k)) = fixed.filter(|&fixed| fixed != shape) {
+            ensure!(
+                !checked.any_success(),
+                "got {} constraints and {} equalities per trial, but the first success had {m} and {k}",
+                shape.0,
+                shape.1
+            );
+        }
+        Ok(checked)
+    }
+}
+
+impl<'a> Checked<'a> {
+    /// `None` if it failed.
+    #[inline]
+    pub fn get(&self, index: usize) -> Option<Evaluation<'a>> {
+        let (value, (m, k)) = (self.all.values[index], self.shape);
+        if m + k == 0 {
+            return value.is_finite().then_some(Evaluation {
+                value,
+                inequalities: &[],
+                equalities: &[],
+            });
+        }
+        let inequalities = &self.all.inequalities[index * m..][..m];
+        let equalities = &self.all.equalities[index * k..][..k];
+        let has_nan = inequalities.iter().chain(equalities).any(|v| v.is_nan());
+        (value.is_finite() && !has_nan).then_some(Evaluation { value, inequalities, equalities })
+    }
+
+    pub fn any_success(&self) -> bool {
+        (0..self.all.values.len()).any(|index| self.get(index).is_some())
+    }
+}

@@ -1,0 +1,15 @@
+//! What is being optimised: the variables, the constraints, an evaluation and the order of results.
+
+mod axis;
+mod constraints;
+mod domain;
+mod evaluation;
+mod fitness;
+mod space;
+
+pub(crate) use constraints::{Constraints, quantile};
+pub use domain::{Choice, Domain, Variable};
+pub use evaluation::Evaluations;
+pub(crate) use evaluation::{Checked, Evaluation};
+pub(crate) use fitness::{Fitness, Gain, rank};
+pub use space::Space;
