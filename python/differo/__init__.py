@@ -17,6 +17,7 @@ __all__ = [
     "Outcome",
     "Real",
     "Result",
+    "Study",
     "Trial",
     "__version__",
     "algorithms",
@@ -27,16 +28,17 @@ __all__ = [
 if _typing.TYPE_CHECKING:
     from differo._run.minimize import minimize
     from differo._run.outcome import Outcome
+    from differo._study.study import Study
 else:
+    _LATER = {"minimize": "_run.minimize", "Outcome": "_run.outcome", "Study": "_study.study"}
 
     def __getattr__(name: str) -> object:
-        """Those who only ask and tell don't pay for importing the driver."""
-        if name not in ("minimize", "Outcome"):
+        """Those who only ask and tell don't pay for importing the driver or the store."""
+        if name not in _LATER:
             raise AttributeError(f"module 'differo' has no attribute {name!r}")
-        from differo._run.minimize import minimize
-        from differo._run.outcome import Outcome
+        from importlib import import_module
 
-        globals().update(minimize=minimize, Outcome=Outcome)
+        globals()[name] = getattr(import_module(f"differo.{_LATER[name]}"), name)
         return globals()[name]
 
     def __dir__() -> list[str]:

@@ -3,7 +3,8 @@
 import re
 import sys
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from pathlib import Path
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 # With the word around it, as in an address or a scratch file's name.
@@ -29,6 +30,12 @@ def nearest(word: str, known: Iterable[str]) -> str | None:
     return folded[close[0]] if close else None
 
 
+def advice(word: str, known: Collection[str]) -> str:
+    """What to write in place of an unknown name."""
+    close = nearest(word, known)
+    return f"did you mean {close!r}?" if close else f"use {', '.join(known):.400}"
+
+
 def printable(text: str) -> str:
     """A simulator's or a user's text, without the control codes that would drive a terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", text)
@@ -51,6 +58,12 @@ def count(n: int, noun: str) -> str:
 
 def remarks(counts: dict[str, int]) -> str:
     return "".join(f", {n:,} {what}" for what, n in counts.items() if n)
+
+
+def short(path: Path) -> str:
+    """A path as one would type it here."""
+    here = Path.cwd()
+    return str(path.relative_to(here) if path.is_relative_to(here) else path)
 
 
 def say(message: str) -> None:

@@ -13,14 +13,13 @@ from differo._simulator.templates import near_miss
 from support.commands import Study, differo, python, simulated
 
 
-def job(folder, *scripts, source=None, timeout=None):
+def job(folder, *scripts, timeout=None):
     steps = [[sys.executable, "-S", "-E", "-c", script] for script in scripts]
     return Job(
         Simulator(steps, {}, [], timeout, 0, False),
         home=folder,
         folders=folder / "trials",
         samples={"x": [0.0]},
-        sources={"f": source or Source()},
     )
 
 
@@ -85,8 +84,9 @@ def test_the_timeout_is_for_all_steps_together(tmp_path):
 
 def test_a_missing_number_comes_with_the_nearest_lines(tmp_path):
     script = "print('mesh ok', 'Ripple: 0.4 dB', *['step done'] * 20, sep=chr(10))"
-    failure = run(job(tmp_path, script, source=Source(re.compile(r"riple\s*=\s*(?P<step>\S+)"))))
-    assert (failure.nearest, failure.crashed) == (("Ripple: 0.4 dB",), False)
+    assert run(job(tmp_path, script)) is None
+    misspelt = Source(re.compile(r"riple\s*=\s*(?P<step>\S+)"))
+    assert nearest_lines(misspelt, tmp_path / "trials/0") == ("Ripple: 0.4 dB",)
     assert nearest_lines(Source(key="zzz"), tmp_path / "trials/0") == ("step done",) * 5
     assert nearest_lines(Source(file="absent"), tmp_path) == ()
 

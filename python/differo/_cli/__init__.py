@@ -18,12 +18,14 @@ _BUG = 70
 
 _COMMANDS = {
     "init": "write a commented study file to start from",
+    "try": "run the simulator once and show what it gives, recording nothing",
     "run": "run the study's simulator, or resume",
     "ask": "print new trials to evaluate",
-    "tell": "record results from a CSV file",
+    "tell": "record results from a CSV file or a workbook",
     "pending": "print the trials that wait for a result",
     "cancel": "give up pending trials, which frees their budget",
-    "add": "take earlier results from a CSV file, at no cost to the budget",
+    "retry": "give failed trials their budget back, to be evaluated again",
+    "add": "take earlier results from a file, at no cost to the budget",
     "status": "show the progress and the best design",
     "export": "print every trial",
     "report": "write a self-contained HTML page",
@@ -41,10 +43,21 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
     for name, summary in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
         if name in argv[:1]:
-            module = importlib.import_module(f"{__name__}.{name}")
+            module = importlib.import_module(f"{__name__}.{'try_' if name == 'try' else name}")
             module.configure(command)
             command.set_defaults(_run=module.run)
     return parser
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    """Python 3.11's argparse takes no list of words after a flag: `--best gap=1`."""
+    parser = _parser(argv)
+    args, rest = parser.parse_known_args(argv)
+    if hasattr(args, "settings") and not any(word.startswith("-") for word in rest):
+        args.settings = [*args.settings, *rest]
+    elif rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    return args
 
 
 def _message(error: Exception) -> str:
@@ -72,7 +85,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # data is UTF-8, whatever the locale
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     try:
-        args = _parser(argv).parse_args(argv)
+        args = _parse(argv)
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"note: {message}")
             args._run(args)

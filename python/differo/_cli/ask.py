@@ -3,9 +3,9 @@
 import argparse
 
 from differo._cli import arguments
-from differo._study import state
-from differo._study.study_file import load
-from differo._tables.cells import print_trials
+from differo._study import listing
+from differo._study.study import definition_of
+from differo._tables.cells import print_table
 from differo._text import count, say
 
 
@@ -17,18 +17,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    study = load(args.study, args.encoding)
-    wanted = args.n or study.options["batch_size"] or 1
-    with state.opened(study, create=True) as store:
-        with store.transaction():
-            # The file's budget may have been lowered since the store learnt it.
-            waiting = len(store.optimizer.pending)
-            room = study.budget - store.optimizer.result.nfev - waiting
-            batch = store.ask(max(0, min(wanted, room)))
-        print_trials(batch, study.variables, args.format)
-        if len(batch) < wanted:
-            now = state.summary(study, store)
-            why = now["message"] if now["done"] else f"{now['pending']:,} are pending"
-            say(f"note: {count(len(batch), 'trial')} left to ask: {why}")
-        elif waiting:
-            say(f"note: `differo pending` lists {count(waiting, 'earlier trial')} with no result")
+    study = arguments.open_study(args)
+    definition = definition_of(study)
+    wanted = args.n or definition.options["batch_size"] or 1
+    batch = study.ask(wanted)
+    print_table(*listing.designs(definition, batch), args.format)
+    now = study.status
+    if len(batch) < wanted:
+        why = now["message"] if now["done"] else f"{now['pending']:,} are pending"
+        say(f"note: {count(len(batch), 'trial')} left to ask: {why}")
+    elif (waiting := now["pending"] - len(batch)) > 0:
+        say(f"note: `differo pending` lists {count(waiting, 'earlier trial')} with no result")

@@ -7,6 +7,7 @@ from pathlib import Path
 
 _STUDY = r"""# A differo study. Paths are relative to this file.
 #
+#   differo try study.toml       runs one design, and shows the numbers that it finds
 #   differo run study.toml       runs the simulator below, or resumes
 #   differo ask study.toml -n 8  prints trials for you to evaluate; `differo tell` takes results
 #   differo report study.toml    writes a page that shows the outcome
@@ -28,6 +29,10 @@ y = { low = 0.01, high = 100, log = true, start = 10 }
 # gap   = { low = 0, high = 2.5, step = 0.1 }
 # core  = { choices = ["air", "ferrite"] }
 # wire  = { choices = [0.5, 0.8, 1.0, 1.5], ordered = true }
+# freq  = { value = 300, unit = "MHz" }    # a constant; `unit` fits any number here
+
+# [derived]
+# area = "x * y"            # {area} is then filled in like a variable
 
 # Each trial runs in a folder of its own, without a shell. {x}, {y:10.4e}, {id} and {study_dir}
 # are filled in, in the command and in templates. `ask` and `tell` need no simulator.
@@ -44,6 +49,11 @@ timeout = 60                # seconds
 # pattern = 'ripple\s*=\s*(\S+)'    # the last match in its output, or in `file`
 # file = "results.json"
 # key = "ripple"                    # a key of a JSON file, in place of a pattern
+# expression = "forward - back"     # or arithmetic over the variables and outputs
+
+# [outputs]                 # further numbers to record for every trial
+# forward = { pattern = 'forward\s+(\S+)', unit = "dB" }
+# back = { file = "results.json", key = "back" }
 
 # [constraints.loss]
 # pattern = 'loss\s*=\s*(\S+)'

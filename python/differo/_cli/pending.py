@@ -3,14 +3,13 @@
 import argparse
 
 from differo._cli import arguments
-from differo._study import state
-from differo._study.stored import load
-from differo._tables.cells import print_trials
+from differo._study import listing
+from differo._study.study import definition_of
+from differo._tables.cells import print_table
 
 configure = arguments.listing
 
 
 def run(args: argparse.Namespace) -> None:
-    study = load(args.study, args.encoding)
-    with state.opened(study, read_only=True) as store:
-        print_trials(store.optimizer.pending, study.variables, args.format)
+    study = arguments.open_study(args)
+    print_table(*listing.designs(definition_of(study), study.pending), args.format)

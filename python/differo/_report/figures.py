@@ -12,7 +12,7 @@ from differo._report import page
 from differo._report.charts import Axis, Chart
 from differo._store import Record
 from differo._study import state
-from differo._study.definition import Study
+from differo._study.definition import Definition
 from differo._tables.cells import spell
 
 MAX_DOTS, MAX_CHARTS = 3000, 60
@@ -22,7 +22,7 @@ _WIDE = (1040, 300)
 class Trials:
     """The evaluated trials as columns, in the order of their results."""
 
-    def __init__(self, study: Study, records: list[Record], best: Record | None) -> None:
+    def __init__(self, study: Definition, records: list[Record], best: Record | None) -> None:
         self._study = study
         self._records = sorted(records, key=lambda record: record.finished or 0)
         self._values = np.array([r.value for r in self._records], dtype=float)

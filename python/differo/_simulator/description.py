@@ -36,5 +36,3 @@ class Failure:
     """The cause is its first line, and the simulator's last words follow."""
     crashed: bool
     """The simulator did not run to its end, so another attempt may succeed."""
-    nearest: tuple[str, ...] = ()
-    """If a number was not found, the lines of output that come nearest to where it should be."""

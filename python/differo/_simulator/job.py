@@ -1,4 +1,4 @@
-"""One trial: its folder, its input files, the simulator, and the numbers that come out."""
+"""One trial: its folder, its input files, and the simulator's steps."""
 
 import math
 import os
@@ -8,15 +8,13 @@ import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path, PurePath
 
 from differo import _text
 from differo._engine.convert import about
 from differo._process.command import execute
-from differo._simulator.description import Failure, Simulator, Source
-from differo._simulator.extract import STDERR, STDOUT, NoNumber, extract, tail
-from differo._simulator.nearest import nearest_lines
+from differo._simulator.description import Failure, Simulator
+from differo._simulator.extract import STDERR, STDOUT, tail
 from differo._simulator.templates import Template, near_miss, placeholders
 
 REASON = "failure.log"
@@ -39,7 +37,6 @@ class Job:
 
     The simulator's paths start from `home`, and the trials' folders will be in `folders`.
     `samples` has each name that a placeholder may hold, with values that its formats must fit.
-    `sources` says where each number that a trial returns is found.
     """
 
     def __init__(
@@ -49,10 +46,9 @@ class Job:
         home: Path,
         folders: Path,
         samples: Mapping[str, Sequence[object]],
-        sources: Mapping[str, Source],
         encoding: str | None = None,
     ) -> None:
-        self.simulator, self.sources = simulator, dict(sources)
+        self.simulator = simulator
         self.home, self.folders = home.resolve(), folders
         # A cluster's worker has its own `home`, with only `files` in it.
         self._study_dir = str(self.home)
@@ -134,20 +130,13 @@ class Job:
 
     def run(
         self, id: int, values: Mapping[str, object], folder: Path, stop: threading.Event
-    ) -> dict[str, float] | Failure:
-        """A number for each source. Once `stop` is set, it ends early and raises `Stopped`."""
+    ) -> Failure | None:
+        """None if every step succeeds. Once `stop` is set, it ends early and raises `Stopped`."""
         values = {**values, "id": id, "study_dir": self._study_dir}
         self._prepare(values, folder)
         if crash := self._execute(values, folder.absolute(), stop):
-            return _failure(crash, folder, crashed=True)
-        numbers = {}
-        for name, source in self.sources.items():
-            try:
-                numbers[name] = extract(name, source, folder)
-            except NoNumber as error:
-                failure = _failure(str(error), folder, crashed=False)
-                return replace(failure, nearest=nearest_lines(source, folder))
-        return numbers
+            return failure(crash, folder, crashed=True)
+        return None
 
     def _prepare(self, values: Mapping[str, object], folder: Path) -> None:
         # An earlier attempt's output must never pass for this one's.
@@ -213,7 +202,8 @@ def _has_folder(program: str) -> bool:
     return bool(os.path.dirname(program))
 
 
-def _failure(cause: str, folder: Path, crashed: bool) -> Failure:
+def failure(cause: str, folder: Path, crashed: bool) -> Failure:
+    """It adds the simulator's last words to the cause, and leaves that in the folder."""
     words = tail(folder / STDERR, 2000) or (tail(folder / STDOUT, 2000) if crashed else "")
     reason = _text.printable("\n".join([cause, *words[-600:].splitlines()[-6:]]))
     if folder.is_dir():

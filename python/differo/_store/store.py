@@ -243,6 +243,20 @@ class Store:
             yield from page.values()
             last = max(page)
 
+    def output_names(self) -> list[str]:
+        """Those that any trial has, in the order in which they first came."""
+        with self.transaction(write=False):
+            return trials.output_names(self._database)
+
+    def quantities(self) -> dict[str, Any]:
+        """What a study file says of its constants, expressions and units. Only it reads them."""
+        with self.transaction(write=False):
+            return dict(settings.read(self._database).get("quantities", {}))
+
+    def set_quantities(self, described: Mapping[str, Any]) -> None:
+        with self.transaction():
+            settings.write(self._database, {"quantities": described})
+
     def _select(self, condition: str, *parameters: object) -> dict[int, Record]:
         with self.transaction(write=False):
             return trials.select(self._database, condition, *parameters)

@@ -164,6 +164,16 @@ def best(database: Database, result: Result) -> Record | None:
     return next(iter(found.values()), None)
 
 
+def output_names(database: Database) -> list[str]:
+    if not formats.has(database.version, "outputs"):
+        return []
+    query = (
+        "SELECT key FROM trials, json_each(outputs) AS each"
+        " GROUP BY key ORDER BY min(row), min(each.id)"
+    )
+    return [name for (name,) in database.run(query)]
+
+
 def select(database: Database, condition: str, *parameters: Any) -> dict[int, Record]:
     """Records by their row number."""
     columns = (name if formats.has(database.version, name) else "NULL" for name in Record._fields)

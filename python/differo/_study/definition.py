@@ -1,20 +1,22 @@
-"""A study, as the commands see it."""
+"""What a study is, wherever it was read from."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from differo._engine.evaluation import Evaluation
+from differo._engine.evaluation import Evaluation, Outputs
 from differo._engine.limits import Limit, excesses
 from differo._engine.optimizer import EQUALITY_TOLERANCE
-from differo._engine.space import Variable
-from differo._simulator.description import Simulator, Source
+from differo._engine.space import Params, SpaceLike, Variable
+from differo._simulator.description import Simulator
 from differo._store import Record
+from differo._study.quantities import Quantities
+from differo._study.variables import middle
 
 
 @dataclass(frozen=True)
 class Constraint:
-    source: Source
     limits: dict[str, float]
     """By the keys min, max and equals."""
 
@@ -24,19 +26,43 @@ class Constraint:
 
 
 @dataclass(frozen=True)
-class Study:
+class Definition:
+    name: str
+    """What messages call it."""
     path: Path
+    """Its study file or its database. For a dict, where a study file would be."""
     store: Path
     variables: dict[str, Variable]
     constraints: dict[str, Constraint]
+    quantities: Quantities
     options: dict[str, Any]
     """Keywords for `Store`."""
     workers: int | None = None
     asynchronous: bool = False
     simulator: Simulator | None = None
-    objective: Source = field(default_factory=Source)
+    encoding: str | None = None
+    """The code page of its files that are not Unicode."""
     named: bool = True
     """False for a checkpoint whose space was a list."""
+
+    @property
+    def title(self) -> str:
+        home = self.path.resolve().parent.name
+        return home if self.path.stem == "study" and home else self.path.stem
+
+    @property
+    def is_database(self) -> bool:
+        return self.path == self.store
+
+    @property
+    def space(self) -> SpaceLike:
+        return self.variables if self.named else list(self.variables.values())
+
+    @property
+    def start(self) -> Params:
+        """The design that is evaluated first, or else the middle of every range."""
+        middles = {name: middle(variable) for name, variable in self.variables.items()}
+        return self.options.get("x0") or middles
 
     @property
     def budget(self) -> int:
@@ -52,18 +78,43 @@ class Study:
         given = self.options.get("equality_tolerance")
         return float(EQUALITY_TOLERANCE if given is None else given)
 
+    @property
+    def judged(self) -> list[str]:
+        """The names without which a trial has no result."""
+        return ["value", *self.constraints]
+
     def holds(self, constraint: str, value: float) -> bool:
         limits = self.constraints[constraint].limits
         return all(Limit(*limit).holds(value, self.tolerance) for limit in limits.items())
 
-    def evaluation(self, value: float, measured: dict[str, float]) -> Evaluation:
-        """The optimizer's inequalities and equalities, from one measurement per constraint."""
+    def evaluation(
+        self,
+        params: Params,
+        readings: Mapping[str, float],
+        reasons: Mapping[str, str] | None = None,
+    ) -> Evaluation:
+        """What the optimizer and the store take, from the numbers that were read for a design."""
+        known, problems = self.quantities.work_out(params, readings, reasons)
+        outputs: Outputs = {name: known[name] for name in self.quantities.outputs if name in known}
+        if failed := [name for name in self.judged if name in problems]:
+            return Evaluation(outputs=outputs, reason=problems[failed[0]])
+        if lacking := [name for name in self.judged if name not in known]:
+            needed = self.quantities.needed_for(lacking, known)
+            names = ", ".join(repr(name) for name in self.quantities.sources if name in needed)
+            raise ValueError(f"there is no number for {names}")
+        measured = {name: float(known[name]) for name in self.constraints}
         inequalities, equalities = excesses(
             (Limit(*limit), measured[name])
             for name, constraint in self.constraints.items()
             for limit in constraint.limits.items()
         )
-        return Evaluation((value,), tuple(inequalities), tuple(equalities), measured or None)
+        return Evaluation(
+            (float(known["value"]),),
+            tuple(inequalities),
+            tuple(equalities),
+            measured or None,
+            outputs=outputs,
+        )
 
     def numbers(self, result: Evaluation | Record) -> list[float]:
         """The value and each constraint's measurement, or nothing for a failure."""

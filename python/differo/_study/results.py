@@ -1,51 +1,54 @@
-"""The rows of a results file, as ids, points and evaluations."""
+"""The rows of a results file, as ids, points and readings."""
 
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
-from differo import Categorical, Integer, Real, _text
+from differo import Categorical, _text
 from differo._engine.convert import about
-from differo._engine.evaluation import Evaluation
-from differo._study.definition import Study
+from differo._engine.space import Variable
+from differo._study.definition import Definition
+from differo._study.quantities import agrees
 from differo._tables import numerals, units
 from differo._tables.cells import spell
 from differo._tables.lookup import Lookup
 from differo._tables.table import Cell, Layout, Row, Table
-
-_FAILED = "reported as failed"
 
 
 class Results:
     """`keys` are the columns that say which design a row is: the id, or the variables."""
 
     def __init__(
-        self,
-        study: Study,
-        source: str,
-        keys: Sequence[str],
-        encoding: str | None = None,
-        decimal: str | None = None,
+        self, study: Definition, source: str, keys: Sequence[str], decimal: str | None
     ) -> None:
-        self._study = study
+        self._study, quantities = study, study.quantities
         choices = {
             name: [(spell(choice), choice) for choice in variable.choices]
             for name, variable in study.variables.items()
             if isinstance(variable, Categorical)
         }
         self._choices = {name: Lookup(spelt) for name, spelt in choices.items()}
-        self._measures = ["value", *study.constraints]
+        self._measures = [
+            name
+            for name in dict.fromkeys([*study.judged, *quantities.outputs])
+            if name not in quantities.derived
+        ]
         self._unchecked: dict[str, list[int]] = defaultdict(list)
-        words = ["failed", *(word for spelt in choices.values() for word, _ in spelt)]
-        layout = Layout([*keys, *self._measures], list(study.variables), words)
-        self.table = Table(source, layout, encoding, decimal)
+        named = quantities.objective_name
+        layout = Layout(
+            needed=[*keys, *(name for name in study.judged if name in quantities.sources)],
+            optional=[*study.variables, *quantities.inputs, *self._measures],
+            single=self._measures,
+            words=["failed", *(word for spelt in choices.values() for word, _ in spelt)],
+            units=quantities.units,
+            aliases={named: "value"} if named else {},
+        )
+        self.table = Table(source, layout, study.encoding, decimal)
 
     def _number(self, cell: Cell) -> float:
         with about(f"column {cell.column!r}"):
-            if cell.column in self._measures and not _text.tidy(cell.text):
-                raise ValueError("it is empty: leave `value` empty until the row is whole")
             if not _text.tidy(cell.text):
                 raise ValueError("it is empty")
             try:
@@ -63,19 +66,45 @@ class Results:
             raise ValueError(f"{cell.text!r:.60} is not a trial's id")
         return int(number)
 
-    def evaluation(self, row: Row) -> Evaluation | None:
-        """None where the value is not yet measured."""
-        if not _text.tidy(row.cells["value"].text):
+    def readings(self, row: Row) -> dict[str, float] | None:
+        """None where the objective is not yet measured. NaN marks a failure."""
+        cells = {n: row.cells[n] for n in self._measures if n in row.cells}
+        filled = {name: cell for name, cell in cells.items() if _text.tidy(cell.text)}
+        if absent := self._lacking(self._study.judged, cells):
+            close = _text.nearest(absent[0], self.table.ignored)
+            hint = f" (it has {close!r})" if close else ""
+            raise ValueError(f"the header has no column {absent[0]!r}{hint}")
+        failed = {n: math.nan for n, cell in filled.items() if _text.fold(cell.text) == "failed"}
+        if "value" in self._study.quantities.sources and "value" not in filled:
             return None
-        if any(_text.fold(row.cells[name].text) == "failed" for name in self._measures):
-            return Evaluation(reason=_FAILED)
-        numbers = []
-        for name in self._measures:
-            numbers.append(self._number(row.cells[name]))
-            if not math.isfinite(numbers[-1]):
-                return Evaluation(reason=_FAILED)
-        measured = dict(zip(self._study.constraints, numbers[1:], strict=True))
-        return self._study.evaluation(numbers[0], measured)
+        # An objective such as a length needs no measurement, but a blank row is still open.
+        if cells and not filled:
+            return None
+        needed = self._study.quantities.needed_for(self._study.judged)
+        readings = dict(failed)
+        for name, cell in filled.items():
+            has_failed = any(math.isnan(readings[n]) for n in readings.keys() & needed)
+            try:
+                number = math.nan if name in failed else self._number(cell)
+                readings[name] = number if math.isfinite(number) else math.nan
+            except ValueError:
+                if not has_failed:  # a failed trial's other cells may hold anything
+                    raise
+        if any(math.isnan(readings[name]) for name in readings.keys() & needed):
+            return readings
+        if self._lacking(["value"], filled):
+            return None
+        if empty := self._lacking(self._study.judged, filled):
+            what = "`value`" if "value" in filled else "the results"
+            raise ValueError(
+                f"column {empty[0]!r}: it is empty: leave {what} empty until the row is whole"
+            )
+        return readings
+
+    def _lacking(self, names: Sequence[str], given: Collection[str]) -> list[str]:
+        """The measurements that these names need, and that are not given."""
+        needed = self._study.quantities.needed_for(names, given)
+        return [name for name in self._study.quantities.sources if name in needed]
 
     def params(self, row: Row) -> dict[str, Any]:
         return {
@@ -111,16 +140,19 @@ class Results:
         Cells that show no setting are remembered, for `notes`.
         """
         for cell in (*row.cells.values(), *row.copies):
-            if cell.column in asked:
-                agrees = self._agrees(cell, asked[cell.column])
-                if agrees is None:
+            if asked.get(cell.column) is not None:
+                shows = self._shows(cell, asked[cell.column])
+                if shows is None:
                     self._unchecked[cell.column].append(row.line)
-                elif not agrees:
+                elif not shows:
                     return cell
         return None
 
-    def _agrees(self, cell: Cell, asked: Any) -> bool | None:
-        variable = self._study.variables[cell.column]
+    def _shows(self, cell: Cell, asked: Any) -> bool | None:
+        variable = self._study.variables.get(cell.column)
+        if variable is None and isinstance(asked, str | bool):
+            found = Lookup([(spell(asked), True)]).find(cell.text)
+            return bool(found) if _text.tidy(cell.text) else None
         if isinstance(variable, Categorical):
             if not units.label(cell.text) and self._choices[cell.column].find(cell.text) is None:
                 return None
@@ -146,8 +178,9 @@ class Results:
     def notes(self) -> Iterator[str]:
         """What could not be checked, in the rows that have been read."""
         table = self.table
-        if table.units:
-            listed = ", ".join(f"{name!r} in {unit}" for name, unit in table.units.items())
+        declared = self._study.quantities.units
+        if found := [f"{n!r} in {unit}" for n, unit in table.units.items() if n not in declared]:
+            listed = ", ".join(found)
             yield (
                 f"{table.name} has {listed}. The study names no unit to check that against, "
                 "so the numbers were taken as they stand"
@@ -159,6 +192,10 @@ class Results:
                 "so it was not checked against what was asked"
             )
         yield from self._absent_variables()
+        for name in self._study.quantities.outputs:
+            absent = table.rows and name not in table.rows[0].cells
+            if absent and (close := _text.nearest(name, table.ignored)):
+                yield f"{table.name} has no column {name!r} (it has {close!r}, which was not read)"
 
     def _absent_variables(self) -> Iterator[str]:
         """A file of ids and results alone is as it should be, and gets no note."""
@@ -173,9 +210,8 @@ class Results:
             )
 
 
-def _near(variable: Real | Integer, given: float, asked: float) -> bool:
-    slack = 0 if variable.log else (variable.high - variable.low) / 100
-    if math.isclose(given, asked, rel_tol=0.01, abs_tol=slack):
-        return True
-    # A spreadsheet saves the digits that it shows, as in 0.00 or 1.2E-09.
-    return given in (float(f"{asked:.1e}"), *(round(asked, n) for n in range(16)))
+def _near(variable: Variable | None, given: float, asked: float) -> bool:
+    """Within rounding, or 1% of a variable's range."""
+    if variable is None or isinstance(variable, Categorical) or variable.log:
+        return agrees(given, asked)
+    return agrees(given, asked) or abs(given - asked) <= (variable.high - variable.low) / 100

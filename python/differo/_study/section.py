@@ -1,14 +1,17 @@
 """A table of the study file, read key by key with messages that name the mistake."""
 
+import os
 import re
 import tomllib
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from pathlib import Path, PurePath
 from typing import Any
 
 from differo import _text
+from differo._engine import convert
 from differo._tables import files
 
+_RESERVED = ("id", "value", "study_dir")
 _KINDS = {
     bool: "true or false",
     int: "a whole number",
@@ -69,6 +72,34 @@ def _check_code_page(path: Path, document: dict[str, Any], content: str) -> None
     _text.say(f"note: {path} is not UTF-8, so it was read as Windows-1252 (see --encoding)")
 
 
+def from_python(given: Any) -> Any:
+    """A dict with a study file's keys, in the types that TOML has. None is a key left out."""
+    if isinstance(given, Mapping):
+        if odd := [key for key in given if not isinstance(key, str)]:
+            raise ValueError(f"a key must be a str, got {odd[0]!r:.60}")
+        return {key: from_python(value) for key, value in given.items() if value is not None}
+    if isinstance(given, os.PathLike):
+        return os.fspath(given)
+    if isinstance(given, re.Pattern) and given.flags in (re.UNICODE, re.UNICODE | re.MULTILINE):
+        return given.pattern
+    given = convert.plain(given)
+    return list(map(from_python, given)) if isinstance(given, tuple | range) else given
+
+
+def check_name(name: str) -> None:
+    if name in _RESERVED:
+        raise ValueError(f"the names {', '.join(_RESERVED)} are reserved")
+    if not name.strip() or re.search(r"[\x00-\x1f]", name):
+        raise ValueError("a name must not be blank or hold control characters")
+
+
+def inside(key: str, name: str) -> str:
+    path = PurePath(name)
+    if path.is_absolute() or ".." in path.parts or not path.parts:
+        raise ValueError(f"{key}: {name!r} must be a name inside the trial's folder")
+    return path.as_posix()
+
+
 class Section:
     def __init__(self, given: object, keys: Sequence[str], homes: dict[str, str] | None = None):
         """`homes` tells where keys that don't belong here do belong."""
@@ -82,9 +113,7 @@ class Section:
             if key not in keys:
                 if homes and key in homes:
                     raise ValueError(f"{written!r} belongs under [{homes[key]}]")
-                close = _text.nearest(key, keys)
-                advice = f"did you mean {close!r}?" if close else f"use {', '.join(keys)}"
-                raise ValueError(f"unknown key {written!r}: {advice}")
+                raise ValueError(f"unknown key {written!r}: {_text.advice(key, keys)}")
             self._values[key] = value
 
     def __contains__(self, key: str) -> bool:

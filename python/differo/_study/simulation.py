@@ -1,15 +1,37 @@
-"""Gives a study's trials to its simulator, and makes evaluations of the numbers that come back."""
+"""Gives a study's designs to its simulator, and makes evaluations of the numbers that come back."""
 
+import math
+import shutil
+import tempfile
 import threading
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from differo import Categorical, Integer, Trial
+from differo._engine.convert import about
 from differo._engine.evaluation import Evaluation
-from differo._engine.space import Variable
-from differo._simulator.description import Failure
-from differo._simulator.job import Job
-from differo._study.definition import Study
+from differo._engine.space import Params, Variable
+from differo._simulator.extract import NoNumber, extract
+from differo._simulator.job import Job, failure
+from differo._simulator.nearest import nearest_lines
+from differo._study.definition import Definition
+from differo._study.quantities import label
+from differo._text import printable
+
+
+class Attempt(NamedTuple):
+    """One run of the simulator."""
+
+    evaluation: Evaluation
+    known: dict[str, Any]
+    """All that was given, read or worked out, also where the trial failed."""
+    problems: dict[str, str]
+    """Why a name has no number."""
+    folder: Path
+    hints: Sequence[str] = ()
 
 
 def _samples(variable: Variable) -> Sequence[object]:
@@ -18,30 +40,103 @@ def _samples(variable: Variable) -> Sequence[object]:
     return [int(variable.low) if isinstance(variable, Integer) else float(variable.low)]
 
 
-def _objective_name(study: Study) -> str:
-    """Its name in a failed trial's reason. No constraint can have the reserved name `value`."""
-    return "value" if "the objective" in study.constraints else "the objective"
+def prepare(study: Definition) -> Job:
+    """It warns of what is probably a mistake in the command or the templates."""
+    quantities = study.quantities
+    samples = {name: _samples(variable) for name, variable in study.variables.items()}
+    for name, value in quantities.inputs_of(study.start).items():
+        samples[name] = [0 if value is None else value]
+    with about(study.name):
+        if study.is_database:
+            raise ValueError("it is a database, and only the study file names the simulator")
+        if study.simulator is None:
+            raise ValueError("there is no [simulator] to run: add one, or use `ask` and `tell`")
+        made = Job(
+            study.simulator,
+            home=study.path.parent,
+            folders=study.folders,
+            samples=samples,
+            encoding=study.encoding,
+        )
+    in_expressions = {name for formula in quantities.formulas.values() for name in formula.names}
+    made.unused = [
+        n for n in made.unused if n not in in_expressions and n not in quantities.derived
+    ]
+    for doubt in made.doubts():
+        warnings.warn(doubt, stacklevel=4)
+    return made
 
 
-def job(study: Study, encoding: str | None = None) -> Job:
-    if study.simulator is None:
-        raise ValueError("there is no [simulator] to run: add one, or use `ask` and `tell`")
-    constraints = {name: constraint.source for name, constraint in study.constraints.items()}
-    return Job(
-        study.simulator,
-        home=study.path.parent,
-        folders=study.folders,
-        samples={name: _samples(variable) for name, variable in study.variables.items()},
-        sources={_objective_name(study): study.objective, **constraints},
-        encoding=encoding,
-    )
+def hints(job: Job) -> list[str]:
+    """What may be wrong with a simulator that has never worked."""
+    return [
+        f"Trials run in their own folders: add {word!r} to `files`, or write {{study_dir}}/{word}"
+        for word in job.forgotten()
+    ]
 
 
 def evaluate(
-    study: Study, job: Job, trial: Trial, folder: Path, stop: threading.Event
+    study: Definition, job: Job, trial: Trial, folder: Path, stop: threading.Event
 ) -> Evaluation:
-    numbers = job.run(trial.id, trial.params, folder, stop)
-    if isinstance(numbers, Failure):
-        return Evaluation(reason=numbers.reason, retry=numbers.crashed)
-    value = numbers.pop(_objective_name(study))
-    return study.evaluation(value, numbers)
+    return _attempt(study, job, trial.id, trial.params, folder, stop).evaluation
+
+
+def once(study: Definition, params: Params, keep: bool) -> Attempt:
+    """A run that is no trial. If it fails or is to be kept, its folder replaces the last such."""
+    job = prepare(study)
+    study.folders.mkdir(parents=True, exist_ok=True)
+    folder = Path(tempfile.mkdtemp(prefix="try-", dir=study.folders))  # others may run at once
+    kept = study.folders / "try"
+    try:
+        attempt = _attempt(study, job, 0, params, folder, threading.Event())
+        attempt = attempt._replace(hints=hints(job))
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+    if keep or attempt.evaluation.failed:
+        shutil.rmtree(kept, ignore_errors=True)
+        with suppress(OSError):  # on Windows, a file of the last one may be open
+            return attempt._replace(folder=folder.rename(kept))
+    else:
+        shutil.rmtree(folder, ignore_errors=True)
+    return attempt
+
+
+def explain(study: Definition, attempt: Attempt) -> Iterator[str]:
+    """All that went wrong. For a number that was not found, the lines that come nearest to it."""
+    reason, sources = attempt.evaluation.reason or "", study.quantities.sources
+    # What is worked out from a missing number has its problem too, and comes after it.
+    origins = {problem: name for name, problem in reversed(attempt.problems.items())}
+    if reason and not reason.startswith(tuple(map(printable, origins))):
+        yield reason
+    for problem, name in reversed(origins.items()):
+        yield reason if reason.startswith(printable(problem)) else problem
+        if name in sources and (lines := nearest_lines(sources[name], attempt.folder)):
+            yield "\n  | ".join(["  the nearest lines are:", *lines])
+    if reason:
+        yield from attempt.hints
+
+
+def _attempt(
+    study: Definition, job: Job, id: int, params: Params, folder: Path, stop: threading.Event
+) -> Attempt:
+    quantities = study.quantities
+    known, problems = quantities.work_out(params, {})
+    if undefined := [problems[name] for name in quantities.derived if name in problems]:
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(parents=True)
+        reason = failure(undefined[0], folder, crashed=False).reason
+        return Attempt(Evaluation(reason=reason), known, {}, folder)
+    values = params | {name: known[name] for name in quantities.inputs}
+    if crash := job.run(id, values, folder, stop):
+        return Attempt(Evaluation(reason=crash.reason, retry=crash.crashed), known, {}, folder)
+    readings, missing = {}, {}
+    for name, source in quantities.sources.items():
+        try:
+            readings[name] = extract(label(name), source, folder)
+        except NoNumber as error:
+            readings[name], missing[name] = math.nan, str(error)
+    evaluation = study.evaluation(params, readings, missing)
+    if evaluation.reason:
+        evaluation.reason = failure(evaluation.reason, folder, crashed=False).reason
+    return Attempt(evaluation, *quantities.work_out(params, readings, missing), folder)

@@ -1,48 +1,89 @@
-"""A study's store, and what the commands read from it."""
+"""A study's store, and what is read from it."""
 
+import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 from differo._engine.convert import about
+from differo._engine.result import Result
 from differo._store import Record, Store
-from differo._study.definition import Study
+from differo._study import stored
+from differo._study.definition import Definition
 
 
 @contextmanager
 def opened(
-    study: Study, *, create: bool = False, exclusive: bool = False, read_only: bool = False
+    study: Definition, *, create: bool = False, exclusive: bool = False, read_only: bool = False
 ) -> Iterator[Store]:
-    """A store fixes the variables, so only a command that asks or adds trials creates it."""
+    """A store fixes the variables, so only a call that asks or adds trials creates it."""
     with ExitStack() as stack:
         path = study.store
         if not create and not path.exists():
             import tempfile
 
             path = Path(stack.enter_context(tempfile.TemporaryDirectory()), path.name)
-        with about(str(study.path)):
-            space = study.variables if study.named else list(study.variables.values())
-            store = Store(path, space, exclusive=exclusive, read_only=read_only, **study.options)
-        yield stack.enter_context(store)
+        with about(study.name):
+            store = Store(
+                path, study.space, exclusive=exclusive, read_only=read_only, **study.options
+            )
+            stack.enter_context(store)
+            _reconcile(study, store, read_only)
+        yield store
 
 
-def measurements(study: Study, record: Record) -> dict[str, float | None]:
+def _reconcile(study: Definition, store: Store, read_only: bool) -> None:
+    """Until a trial has succeeded there is nothing to compare with, and anything may be mended."""
+    old, new = store.quantities(), stored.describe(study.quantities)
+    if old == new:
+        return
+    if store.optimizer.result.x is not None and (change := stored.change(old, study)):
+        raise ValueError(
+            f"{study.store} belongs to a different problem: {change}. Undo the change, or use a "
+            f"new file. `differo export {study.store.name}` still prints its results"
+        )
+    if not read_only:
+        store.set_quantities(new)
+
+
+def measurements(study: Definition, record: Record) -> dict[str, float | None]:
     return dict(zip_longest(study.constraints, study.numbers(record)[1:]))
 
 
-def is_feasible(study: Study, record: Record) -> bool:
+def is_feasible(study: Definition, record: Record) -> bool:
     numbers = study.numbers(record)
     return bool(numbers) and all(map(study.holds, study.constraints, numbers[1:]))
 
 
-def summary(study: Study, store: Store) -> dict[str, Any]:
+def outputs(study: Definition, record: Record) -> dict[str, Any]:
+    """Those recorded, with expressions over them worked out afresh: some may be new or mended."""
+    quantities, found = study.quantities, dict(record.outputs or {})
+    worked_out = [name for name in quantities.outputs if name in quantities.formulas]
+    if worked_out and record.value is not None:
+        readings = {"value": record.value, **(record.measured or {}), **found}
+        sourced = {n: float(readings[n]) for n in quantities.sources if n in readings}
+        known = quantities.work_out(record.params, sourced).known
+        found |= {name: known[name] for name in worked_out if name in known}
+    # JSON has no word for these.
+    return {n: v for n, v in found.items() if isinstance(v, str) or math.isfinite(v)}
+
+
+def result_of(study: Definition, store: Store) -> Result:
     with store.transaction(write=False):
-        optimizer = store.optimizer
-        result, best = optimizer.result, store.best()
-        lowered = not optimizer.done and result.nfev >= study.budget
-        return {
+        optimizer, best = store.optimizer, store.best()
+        result = replace(optimizer.result, outputs=outputs(study, best) if best else {})
+    if not optimizer.done and result.nfev >= study.budget:  # it was lowered in the study file
+        return replace(result, stop_reason="budget", message="the budget is spent")
+    return result
+
+
+def summary(study: Definition, store: Store) -> dict[str, Any]:
+    with store.transaction(write=False):
+        optimizer, result, best = store.optimizer, result_of(study, store), store.best()
+        now = {
             "nfev": result.nfev,
             "budget": study.budget,
             "pending": len(optimizer.pending),
@@ -52,6 +93,16 @@ def summary(study: Study, store: Store) -> dict[str, Any]:
             "constraints": best and measurements(study, best),
             "feasible": result.feasible,
             "id": best and best.id,
-            "done": optimizer.done or lowered,
-            "message": "the budget is spent" if lowered else result.message,
+            "done": optimizer.done or result.nfev >= study.budget,
+            "message": result.message,
+            "outputs": best and result.outputs,
         }
+    quantities = study.quantities
+    if quantities.constants:
+        now["constants"] = quantities.constants
+    if quantities.derived:
+        inputs = best and quantities.inputs_of(best.params)
+        now["derived"] = inputs and {name: inputs[name] for name in quantities.derived}
+    if quantities.units:
+        now["units"] = quantities.units
+    return now

@@ -5,7 +5,6 @@ import re
 import sys
 from collections.abc import Iterable, Sequence
 
-from differo import Batch
 from differo._tables.spreadsheet import guard
 
 # Semicolons and tabs too: they are the separator in many locales.
@@ -39,8 +38,8 @@ def print_json(items: Iterable[object]) -> None:
     sys.stdout.write("\n]\n")
 
 
-def print_trials(batch: Batch, names: Iterable[str], form: str) -> None:
+def print_table(header: Sequence[str], rows: Iterable[Iterable[object]], form: str) -> None:
     if form == "json":
-        print_json({"id": trial.id, **trial.params} for trial in batch)
+        print_json(dict(zip(header, row, strict=True)) for row in rows)
     else:
-        print_csv(["id", *names], ([trial.id, *trial.params.values()] for trial in batch))
+        print_csv(header, rows)

@@ -83,6 +83,8 @@ def from_cell(cell: str, notation: Notation) -> float:
 def within(cell: str) -> list[float]:
     """Every number that some part of a cell could be."""
     numbers: list[float | None] = []
+    if cell.lstrip().startswith("#"):  # a spreadsheet's error, such as #DIV/0!
+        return []
     for part in re.findall(r"(?<!\d)[+-]?[.,]?\d[\d.,]*(?:[eE][+-]?\d+)?", _clean(cell)):
         numbers += (_read(part)[0], plain(part.replace(",", ".")))
     return [number for number in numbers if number is not None]

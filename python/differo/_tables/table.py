@@ -28,6 +28,8 @@ class Layout:
 
     needed: Sequence[str]
     optional: Sequence[str] = ()
+    single: Sequence[str] = ()
+    """The optional columns that must not be there twice."""
     words: Sequence[str] = ()
     """Text that may stand in cells."""
     units: Mapping[str, str] = field(default_factory=dict)
@@ -147,13 +149,17 @@ class Table:
         found = []
         for place, cell in enumerate(cells):
             if name := self._names.find(cell):
-                found.append(_Column(place, name, "", exact=True))
+                found.append(_Column(place, name, "", exact=self._is_own(cell, name)))
             elif labelled:
                 for heading, unit in units.headings(cell):
                     if name := self._names.find(heading):
                         found.append(_Column(place, name, unit, exact=False))
                         break
         return found
+
+    def _is_own(self, cell: str, name: str) -> bool:
+        """Whether a heading is the column's own name, which goes before an alias."""
+        return name not in self._layout.aliases.values() or _text.fold(cell) == _text.fold(name)
 
     def _missing(self, columns: list[_Column]) -> list[str]:
         found = {column.name for column in columns}
@@ -249,9 +255,9 @@ class Table:
         columns = sorted(self._columns(cells), key=lambda column: not column.exact)
         if self._missing(columns):
             return None
-        for name in self._layout.needed:
-            first, *others = (column for column in columns if column.name == name)
-            if others and others[0].exact == first.exact:
+        for name in {*self._layout.needed, *self._layout.single}:
+            exact = [column.exact for column in columns if column.name == name]
+            if len(exact) > 1 and exact[0] == exact[1]:
                 raise ValueError(f"{self.at(line)}: two columns are named {name!r}")
         self.ignored += filter(_text.tidy, _unknown(cells, columns))
         return columns
@@ -260,7 +266,7 @@ class Table:
         """Whether a row has text alone where a row of data has a number or one of the words."""
         words = set(map(_text.fold, self._layout.words))
         labels = [units.label(cell) for cell in cells]
-        return any(labels) and not any(
+        return any(map(_text.tidy, cells)) and not any(
             _text.fold(cell) in words
             or numerals.plain(_text.tidy(cell)) is not None
             or (re.search(r"\d", label) and not units.is_unit(label) and label == _text.tidy(cell))

@@ -50,8 +50,9 @@ class Text:
             yield self._uncommented(start) + "\n"
             for number, content in enumerate(self._lines[start + 1 :], start + 2):
                 # Only a row's first line can be a comment: the others are inside quotes.
-                comment = self._has_comments and number == line and re.match(r"#(\s|$)", content)
-                yield "\n" if comment else content + "\n"
+                comment = self._has_comments and re.match(r"#(\s|$)", content)
+                fence = content.rstrip() == "```"  # pasted from a chat or a wiki
+                yield "\n" if number == line and (comment or fence) else content + "\n"
 
         reader = _reader(body(), separator)
         try:

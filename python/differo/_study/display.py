@@ -1,0 +1,97 @@
+"""A study's progress, and one run of its simulator, in words."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from html import escape
+from typing import Any
+
+from differo._study.definition import Definition
+from differo._tables.cells import spell
+from differo._text import printable, short
+
+_Sections = dict[str, dict[str, str]]
+"""By heading and name, the text that follows the equals sign."""
+
+
+def status(study: Definition, now: Mapping[str, Any]) -> str:
+    """`now` is the study's summary."""
+    lines = [*_headlines(study, now), *_aligned(_best(study, now))]
+    if (folder := study.folders / str(now["id"])).is_dir():
+        lines.append(f"its files are in {short(folder)}")
+    return printable("\n".join(lines))
+
+
+def status_html(study: Definition, now: Mapping[str, Any]) -> str:
+    rows = []
+    for heading, entries in _best(study, now).items():
+        rows.append(f'<tr><th colspan="2">{escape(heading or "design")}</th></tr>')
+        rows += (f"<tr><td>{escape(k)}</td><td>{escape(v)}</td></tr>" for k, v in entries.items())
+    lines = "<br>".join(map(escape, _headlines(study, now)))
+    return (
+        f"<div><p><b>{escape(study.title)}</b><br>{lines}</p><table>{''.join(rows)}</table></div>"
+    )
+
+
+def attempt(study: Definition, known: Mapping[str, Any], problems: Iterable[str]) -> str:
+    """All that one run of the simulator gave. The names in `problems` have no number."""
+    values = dict(known) | dict.fromkeys(problems)
+    sections = _sections(study, values)
+    if "value" in values:
+        name = study.quantities.objective_name or "value"
+        sections["objective"] = {name: _shown(study, "value", values["value"])}
+    return printable("\n".join(["design", *_aligned(sections)]))
+
+
+def _headlines(study: Definition, now: Mapping[str, Any]) -> list[str]:
+    counts = (
+        f"{now['nfev']:,} of {now['budget']:,} trials evaluated, {now['failures']:,} failed, "
+        f"{now['pending']:,} pending" + (f"; done: {now['message']}" if now["done"] else "")
+    )
+    if now["params"] is None:
+        return [counts, "no successful trial yet"]
+    origin = "an added result" if now["id"] is None else f"trial {now['id']}"
+    verdict = "" if now["feasible"] else ", which is NOT feasible"
+    name = study.quantities.objective_name or "value"
+    return [counts, f"best {name} {_shown(study, 'value', now['fun'])}, from {origin}{verdict}"]
+
+
+def _best(study: Definition, now: Mapping[str, Any]) -> _Sections:
+    if now["params"] is None:
+        return {}
+    inputs = study.quantities.inputs_of(now["params"])
+    values = now["outputs"] | now["constraints"] | inputs | now["params"]
+    return _sections(study, values, now["outputs"])
+
+
+def _sections(
+    study: Definition, values: Mapping[str, Any], recorded: Iterable[str] = ()
+) -> _Sections:
+    quantities = study.quantities
+    outputs = [name for name in (*quantities.outputs, *recorded) if name not in study.constraints]
+    headings = {
+        "": list(study.variables),
+        "constants": list(quantities.constants),
+        "derived": quantities.derived,
+        "outputs": outputs,
+        "constraints": list(study.constraints),
+    }
+    sections = {
+        heading: {name: _shown(study, name, values[name]) for name in names if name in values}
+        for heading, names in headings.items()
+    }
+    for name, constraint in study.constraints.items():
+        if values.get(name) is not None:
+            met = "met" if study.holds(name, values[name]) else "NOT met"
+            sections["constraints"][name] += f"  ({constraint}: {met})"
+    return {heading: entries for heading, entries in sections.items() if entries}
+
+
+def _shown(study: Definition, name: str, value: Any) -> str:
+    return "no number" if value is None else study.quantities.with_unit(name, spell(value))
+
+
+def _aligned(sections: _Sections) -> Iterator[str]:
+    width = max((len(name) for entries in sections.values() for name in entries), default=0)
+    for heading, entries in sections.items():
+        if heading:
+            yield heading
+        yield from (f"  {name:{width}} = {text}" for name, text in entries.items())
