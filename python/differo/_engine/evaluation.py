@@ -57,14 +57,30 @@ class Evaluation:
     def failed(self) -> bool:
         return self.failure is not None
 
+    @property
+    def has_constraints(self) -> bool:
+        """Whether any of their values is known. A failure's can still guide the search."""
+        return not all(map(math.isnan, (*self.constraints, *self.equalities)))
+
 
 def columns(evaluations: Sequence[Evaluation]) -> tuple[list[float], Rows | None, Rows | None]:
-    """What the engine learns from, as `Optimizer.tell` and `add` take it."""
-    good = [None if each.failed else each for each in evaluations]
-    constraints: Rows = [each.constraints if each else None for each in good]
-    equalities: Rows = [each.equalities if each else None for each in good]
+    """What the engine learns from, as `Optimizer.tell` and `add` take it.
+
+    A failure's constraints are left out if the successes beside it have another number of them.
+    """
+    failed = [each.failed for each in evaluations]
+    shapes = [(len(each.constraints), len(each.equalities)) for each in evaluations]
+    of_successes = {shape for shape, bad in zip(shapes, failed, strict=True) if not bad}
+    values: list[float] = []
+    constraints: Rows = []
+    equalities: Rows = []
+    for each, shape, bad in zip(evaluations, shapes, failed, strict=True):
+        kept = not bad or (each.has_constraints and of_successes <= {shape})
+        values.append(math.nan if bad else each.value)
+        constraints.append(each.constraints if kept else None)
+        equalities.append(each.equalities if kept else None)
     return (
-        [each.value if each else math.nan for each in good],
+        values,
         constraints if any(constraints) else None,
         equalities if any(equalities) else None,
     )

@@ -14,7 +14,7 @@ import numpy as np
 from differo._engine.batch import Batch
 from differo._engine.evaluation import Evaluation
 from differo._engine.space import Space
-from differo._run.ledger import Ledger
+from differo._run.ledger import Ledger, salvage
 from differo._run.outages import Streak
 from differo._run.workers import Reply, Workers
 
@@ -62,7 +62,9 @@ def drive(
         reason = run.loop(time.monotonic() + (math.inf if max_time is None else max_time), watch)
     except BaseException:
         run.take(workers.close())
-        run.salvage()
+        salvage(ledger, run.finished)
+        with suppress(Exception):
+            run.refund_if_in_doubt()
         raise
     run.take(workers.close())
     ledger.tell(run.finished)
@@ -185,15 +187,15 @@ class _Run:
             call, result = self.running.pop(key), reply.result
             if isinstance(result, BaseException):
                 error = error or result
-            elif call.is_check:
-                check = _evaluations(call, result, reply)[0]
-                self.streak.record_check(key, check)
+                continue
+            evaluations = _evaluations(call, result, reply)
+            if call.is_check:
+                self.streak.record_check(key, evaluations[0])
                 if self.checked:
-                    self.checked(check)
-            elif isinstance(result, Evaluation) and result.retry and call.attempt < self.retries:
+                    self.checked(evaluations[0])
+            elif evaluations[0].retry and call.attempt < self.retries:
                 self.waiting.appendleft(_Call(call.trials, call.attempt + 1))
             else:
-                evaluations = _evaluations(call, result, reply)
                 self.finished += evaluations
                 self.streak.record(key, self.submitted, call.trials.x, evaluations)
         return error
@@ -229,15 +231,6 @@ class _Run:
         """For a run that is stopped before it could tell whether there was an outage."""
         if self.streak.is_suspicious() or self.is_unproven():
             self.refund()
-
-    def salvage(self) -> None:
-        """Record what can be, without hiding the exception that is on its way."""
-        with suppress(Exception):
-            with self.ledger.transaction():
-                for each in self.finished:
-                    with suppress(ValueError):
-                        self.ledger.tell([each])
-            self.refund_if_in_doubt()
 
 
 def _evaluations(

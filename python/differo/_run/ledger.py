@@ -1,7 +1,7 @@
 """Where a run's trials come from and its results go, and the form of that which has no file."""
 
 from collections.abc import Iterable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from typing import Protocol
 
@@ -24,6 +24,14 @@ class Ledger(Protocol):
     def refund(self, ids: Iterable[int]) -> None: ...
     def unused_id(self) -> int: ...
     def sync(self) -> None: ...
+
+
+def salvage(ledger: Ledger, evaluations: Iterable[Evaluation]) -> None:
+    """Record what can be, without hiding the exception that is on its way."""
+    with suppress(Exception), ledger.transaction():
+        for each in evaluations:
+            with suppress(ValueError):
+                ledger.tell([each])
 
 
 class Unsaved:

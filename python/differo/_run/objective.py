@@ -48,16 +48,44 @@ def _values(returned: Any, rows: int | None, x: Floats) -> Floats:
     return values.ravel()
 
 
+def _unknown(values: Floats) -> Floats:
+    return np.full((len(values), 1), np.nan)
+
+
 def _table(name: str, returned: object, rows: int | None, values: Floats) -> Floats:
+    if isinstance(returned, _Crash):
+        return _unknown(values)
     if rows is None:
         return convert.floats(name, returned, bools=False).reshape(1, -1)
     table = convert.table(name, by_row(name, returned, rows), values)
-    return np.full((rows, 1), np.nan) if table is None else table
+    return _unknown(values) if table is None else table
+
+
+@dataclass(frozen=True)
+class _Crash:
+    """Stands for what a function would have returned, had it not raised."""
+
+    reason: str
+
+    @classmethod
+    def of(cls, error: Exception) -> "_Crash":
+        return cls(f"{type(error).__name__}: {error}")
+
+
+def _has_failed(returned: Any) -> bool:
+    value = returned.value if isinstance(returned, Outcome) else returned
+    if isinstance(value, float):
+        return not math.isfinite(value)
+    return value is None or isinstance(value, _Crash)
 
 
 @dataclass(frozen=True)
 class Objective:
-    """Everything that a worker needs to turn points into evaluations."""
+    """Everything that a worker needs to turn points into evaluations.
+
+    The constraint functions are called even where the objective has failed, because their values
+    can lead the search to where it works. There, they may fail in any way without harm.
+    """
 
     fun: Callable[..., Any]
     args: Sequence[Any]
@@ -70,12 +98,7 @@ class Objective:
 
     def __call__(self, x: Floats) -> Evaluation | list[Evaluation]:
         try:
-            returned = self.call(x)
-            if isinstance(returned, Evaluation):
-                return returned
-            if self.vectorized:
-                return self.read(x, *returned)
-            return self.read_one(x, *returned)
+            return self.read(x, *self.call(x))
         except Exception as error:
             self.note(error, x)
             raise
@@ -84,44 +107,62 @@ class Objective:
         """Each function's own copy, which it may overwrite."""
         return self.named.params(x) if self.named else x.copy()
 
-    def call(self, x: Floats, spare: bool = False) -> tuple[Any, list[Any]] | Evaluation:
-        """What the objective and the constraint functions returned, or their failure.
+    def call(self, x: Floats, spare: bool = False) -> list[Any]:
+        """What the objective returns, and then each constraint function.
 
         A `spare` x may be overwritten, which saves a copy.
         """
-        try:
-            returned = self.fun(
-                x if spare and not self.constraints else self.argument(x), *self.args
-            )
-            value = returned.value if isinstance(returned, Outcome) else returned
-            if value is None or (isinstance(value, float) and not math.isfinite(value)):
-                return returned, []
-            return returned, [
-                each.fun(x.copy() if each.takes_array else self.argument(x))
-                for each in self.constraints
-            ]
-        except Exception as error:
-            if not self.forgiving:
-                raise
-            return Evaluation(reason=f"{type(error).__name__}: {error}", retry=True)
+        results: list[Any] = []
+        for fun, arguments in self._calls(x, spare):
+            try:
+                results.append(fun(*arguments))
+            except Exception as error:
+                if not self._forgives(results):
+                    raise
+                results.append(_Crash.of(error))
+        return results
 
-    def read(self, x: Floats, returned: Any, measured: list[Any]) -> list[Evaluation]:
-        """An evaluation for each point. Wrong shapes always raise."""
-        values, g, h = (part.tolist() for part in self.arrays(x, returned, measured))
+    def _calls(self, x: Floats, spare: bool) -> list[tuple[Callable[..., Any], tuple[Any, ...]]]:
+        point = x if spare and not self.constraints else self.argument(x)
+        calls = [(self.fun, (point, *self.args))]
+        for each in self.constraints:
+            calls.append((each.fun, (x.copy() if each.takes_array else self.argument(x),)))
+        return calls
+
+    def _forgives(self, results: list[Any]) -> bool:
+        """Whether the function that is called after these may raise."""
+        return self.forgiving or (bool(results) and _has_failed(results[0]))
+
+    def read(self, x: Floats, returned: Any, *measured: Any) -> Evaluation | list[Evaluation]:
+        """An evaluation, or if vectorised one for each point. Wrong shapes always raise."""
+        if isinstance(returned, float) and not (measured or self.vectorized):
+            return Evaluation((float(returned),))
+        values, g, h = (part.tolist() for part in self.arrays(x, returned, *measured))
         given = returned.outputs if isinstance(returned, Outcome) else None
         outputs = read_outputs(given, len(x) if self.vectorized else None)
-        return [
-            Evaluation((values[i],), tuple(g[i]), tuple(h[i]), outputs=outputs[i])
+        suspects = [returned] if _has_failed(returned) else measured
+        crash = next((each.reason for each in suspects if isinstance(each, _Crash)), None)
+        evaluations = [
+            Evaluation(
+                () if crash else (values[i],),
+                tuple(g[i]),
+                tuple(h[i]),
+                outputs=outputs[i],
+                reason="the objective returned None" if returned is None else crash,
+                retry=crash is not None,
+            )
             for i in range(len(values))
         ]
+        return evaluations if self.vectorized else evaluations[0]
 
-    def arrays(
-        self, x: Floats, returned: Any, measured: list[Any]
-    ) -> tuple[Floats, Floats, Floats]:
-        """Values (n,), constraints (n, m) and equalities (n, k)."""
+    def arrays(self, x: Floats, returned: Any, *measured: Any) -> tuple[Floats, Floats, Floats]:
+        """Values (n,), constraints (n, m) and equalities (n, k). What is not known is NaN."""
         rows = len(x) if self.vectorized else None
         outcome = returned if isinstance(returned, Outcome) else Outcome(returned)
-        values = _values(outcome.value, rows, x)
+        if isinstance(returned, _Crash):
+            values = np.full(rows or 1, np.nan)
+        else:
+            values = _values(outcome.value, rows, x)
         g, h = (
             [np.empty((len(values), 0)) if given is None else _table(name, given, rows, values)]
             for name, given in (
@@ -129,18 +170,16 @@ class Objective:
                 ("equalities", outcome.equalities),
             )
         )
-        for constraint, given in zip(self.constraints, measured, strict=False):
-            parts = constraint.split(_table(constraint.name, given, rows, values))
+        for constraint, given in zip(self.constraints, measured, strict=True):
+            try:
+                parts = constraint.split(_table(constraint.name, given, rows, values))
+            except (TypeError, ValueError):
+                if not _has_failed(returned):
+                    raise
+                parts = constraint.split(_unknown(values))
             g.append(parts[0])
             h.append(parts[1])
         return values, np.hstack(g), np.hstack(h)
-
-    def read_one(self, x: Floats, returned: Any, measured: list[Any]) -> Evaluation:
-        if not measured and isinstance(returned, float):
-            return Evaluation((float(returned),))
-        if returned is None:
-            return Evaluation(reason="the objective returned None")
-        return self.read(x, returned, measured)[0]
 
     def note(self, error: BaseException, x: Floats) -> None:
         point = self.argument(x)

@@ -17,14 +17,12 @@ def write(database: Database, seq: int, evaluations: Sequence[Evaluation]) -> li
     constraints: list[Any] = []
     equalities: list[Any] = []
     for place, each in enumerate(evaluations):
+        constraints.append(each.constraints if each.has_constraints else None)
+        equalities.append(each.equalities if each.has_constraints else None)
         if each.failed:
             values.append(math.nan)
-            constraints.append(None)
-            equalities.append(None)
             continue
         values.append(each.value if len(each.values) == 1 else each.values)
-        constraints.append(each.constraints)
-        equalities.append(each.equalities)
         if each.residuals is not None:
             data = each.residuals.astype("<f8").tobytes()
             database.run("INSERT INTO residuals VALUES (?, ?, ?)", (seq, place, data))

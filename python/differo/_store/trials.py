@@ -49,7 +49,8 @@ def _json(cell: float | str) -> str:
 
 
 def _array(numbers: Iterable[float]) -> str:
-    return json.dumps(list(map(float, numbers))).replace("Infinity", "9e999")
+    text = json.dumps(list(map(float, numbers)))
+    return text.replace("Infinity", "9e999").replace("NaN", "null")
 
 
 def _object(cells: Mapping[str, float | str] | None) -> str | None:
@@ -69,17 +70,13 @@ def _state(evaluation: Evaluation) -> str:
 
 def _result(evaluation: Evaluation) -> tuple[object, ...]:
     outputs = _object(evaluation.outputs)
-    if evaluation.failed:
-        return (None, None, None, None, None, outputs, _text(evaluation.failure))
-    return (
-        float(evaluation.value),
-        _array(evaluation.values) if len(evaluation.values) > 1 else None,
-        _array(evaluation.constraints),
-        _array(evaluation.equalities),
-        _object(evaluation.measured),
-        outputs,
-        None,
-    )
+    g, h = _array(evaluation.constraints), _array(evaluation.equalities)
+    measured = _object(evaluation.measured)
+    if failure := evaluation.failure:
+        known = (g, h, measured) if evaluation.has_constraints else (None, None, None)
+        return (None, None, *known, outputs, _text(failure))
+    objectives = _array(evaluation.values) if len(evaluation.values) > 1 else None
+    return (float(evaluation.value), objectives, g, h, measured, outputs, None)
 
 
 def _timed_result(evaluation: Evaluation) -> tuple[object, ...]:
@@ -191,7 +188,9 @@ def _record(*cells: Any) -> Record:
 
 
 def _numbers(text: str | None) -> tuple[float, ...] | None:
-    return None if text is None else tuple(json.loads(text))
+    if text is None:
+        return None
+    return tuple(math.nan if cell is None else cell for cell in json.loads(text))
 
 
 def _named(text: str | None) -> dict[str, Any] | None:
