@@ -1,5 +1,6 @@
 """Checks of `minimize`'s arguments, whose errors name the way out."""
 
+import functools
 import inspect
 import os
 from collections.abc import Callable, Iterable
@@ -87,9 +88,21 @@ def advice_on(args: object) -> str:
     return f"{start}, after the point: for several, write args=(a, b)"
 
 
-def worker_count(given: object, executor: object) -> int | None:
+def is_async(fun: Callable[..., Any]) -> bool:
+    """A plain wrapper round a coroutine function is not: it may run the coroutine itself."""
+    while isinstance(fun, functools.partial):
+        fun = fun.func
+    return inspect.iscoroutinefunction(fun) or inspect.iscoroutinefunction(type(fun).__call__)
+
+
+def worker_count(given: object, executor: object, awaited: bool) -> int | None:
     """How many evaluations run at once. None leaves that to the executor."""
     workers = convert.integer("workers", given)
+    if awaited and executor is not None:
+        raise TypeError(
+            "an `async def` objective runs on an event loop, and takes no executor: "
+            "`workers` sets how many of its calls are in flight"
+        )
     if executor is not None and (given is ONE_WORKER or workers == -1):
         return None
     if workers == -1:
@@ -97,4 +110,4 @@ def worker_count(given: object, executor: object) -> int | None:
         return len(affinity(0)) if affinity else os.cpu_count() or 1
     if workers < 1:
         raise ValueError(f"workers must be at least 1, or -1 for one per core, got {workers}")
-    return workers if executor is not None else convert.processes(workers)
+    return workers if awaited or executor is not None else convert.processes(workers)

@@ -59,6 +59,7 @@ def minimize(
     Args:
         fun: Takes a 1-D array, or a dict of params where the space is a dict, and then `args`.
             Returns a number or an `Outcome`. NaN, an infinity and None mean that it failed.
+            It may be an `async def` function.
         space: As for `Optimizer`.
         budget: The evaluations to spend, those in a checkpoint included.
         vectorized: The functions take an (n, d) array, and return a result for each row.
@@ -67,12 +68,13 @@ def minimize(
             or a list of either.
         equalities: A function whose values must be near 0, or a list of them.
         workers: The processes that evaluate, or -1 for one per core. With an `executor`, the
-            evaluations to keep in flight, by default as many as it runs at once.
+            evaluations to keep in flight, by default as many as it runs at once. With an
+            `async def` objective, the calls to keep in flight on one event loop.
         executor: A `concurrent.futures` executor or a Dask `Client`. It is left open.
         asynchronous: Give a free worker a new trial at once, without waiting for the generation.
             The result then depends on timing.
         timeout: The seconds after which an evaluation fails, and its process is ended. On an
-            `executor` it is only given up.
+            `executor` it is only given up, and a coroutine is cancelled.
         retries: How often a crash or time-out is repeated before it counts as a failed trial.
         max_time: The seconds after which the run stops.
         on_error: Whether an exception from the functions is raised, or counts as a crash.
@@ -97,7 +99,9 @@ def minimize(
     vectorized = convert.flag("vectorized", vectorized)
     asynchronous = convert.flag("asynchronous", asynchronous)
     progress = None if progress is None else convert.flag("progress", progress)
-    size, retries = arguments.worker_count(workers, executor), convert.count("retries", retries)
+    awaited = arguments.is_async(fun)
+    size = arguments.worker_count(workers, executor, awaited)
+    retries = convert.count("retries", retries)
     timeout, max_time = convert.seconds("timeout", timeout), convert.seconds("max_time", max_time)
     if isinstance(x0 := optimizer_options.get("x0"), Iterator):  # a checkpoint reads it again
         optimizer_options["x0"] = list(x0)
@@ -112,7 +116,7 @@ def minimize(
         vectorized,
         forgiving=on_error == "fail",
     )
-    here = executor is None and size == 1 and timeout is None
+    here = executor is None and size == 1 and timeout is None and not awaited
     bare = here and checkpoint is None and not (asynchronous or retries or objective.forgiving)
     pool = None if bare else _pool(objective, here, executor, size, timeout)
 
@@ -172,6 +176,10 @@ def _pool(
 
     if executor is not None or size is None:
         return Futures(objective, executor, size, timeout)
+    if arguments.is_async(objective.fun):
+        from differo._run.workers.coroutines import Coroutines
+
+        return Coroutines(objective.awaited, size, timeout)
     return Inline(objective) if here else Processes(objective, size, timeout)
 
 

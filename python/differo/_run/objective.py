@@ -1,5 +1,6 @@
 """The user's functions, and what they may return."""
 
+import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -26,8 +27,18 @@ def _advice(returned: Any) -> str:
     return ""
 
 
+def _refuse_coroutine(name: str, returned: object) -> None:
+    if inspect.iscoroutine(returned):
+        returned.close()
+        raise TypeError(
+            f"{name} is a coroutine, but the objective is not an `async def` function. Write it as "
+            "one, and give it further arguments by `args` or functools.partial"
+        )
+
+
 def _values(returned: Any, rows: int | None, x: Floats) -> Floats:
     name = "the objective's result"
+    _refuse_coroutine(name, returned)
     try:
         values = convert.floats(name, returned if rows is None else by_row(name, returned, rows))
     except (TypeError, ValueError) as error:
@@ -55,6 +66,7 @@ def _unknown(values: Floats) -> Floats:
 def _table(name: str, returned: object, rows: int | None, values: Floats) -> Floats:
     if isinstance(returned, _Crash):
         return _unknown(values)
+    _refuse_coroutine(f"the result of {name}", returned)
     if rows is None:
         return convert.floats(name, returned, bools=False).reshape(1, -1)
     table = convert.table(name, by_row(name, returned, rows), values)
@@ -99,6 +111,23 @@ class Objective:
     def __call__(self, x: Floats) -> Evaluation | list[Evaluation]:
         try:
             return self.read(x, *self.call(x))
+        except Exception as error:
+            self.note(error, x)
+            raise
+
+    async def awaited(self, x: Floats) -> Evaluation | list[Evaluation]:
+        """The same as a call, where the functions may be `async def`."""
+        results: list[Any] = []
+        try:
+            for fun, arguments in self._calls(x, spare=False):
+                try:
+                    result = fun(*arguments)
+                    results.append(await result if inspect.isawaitable(result) else result)
+                except Exception as error:
+                    if not self._forgives(results):
+                        raise
+                    results.append(_Crash.of(error))
+            return self.read(x, *results)
         except Exception as error:
             self.note(error, x)
             raise
