@@ -3,7 +3,9 @@
 import json
 import math
 import signal
+import sqlite3
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import differo
 import numpy as np
@@ -124,6 +126,15 @@ def test_a_study_stays_where_it_was_opened(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path / "elsewhere")
     study.ask(1)
     assert study.report() == tmp_path / "study.html" and (tmp_path / "study.db").exists()
+
+
+def test_single_calls_leave_little_to_replay():
+    study = differo.Study(bench(study={"budget": 30}))
+    for value in range(30):
+        study.tell(study.ask(1), [value])
+    with closing(sqlite3.connect("study.db")) as database:
+        query = "SELECT count(*) FROM journal WHERE seq > (SELECT seq FROM snapshot)"
+        assert database.execute(query).fetchone()[0] <= 45
 
 
 def test_threads_share_a_study():

@@ -20,6 +20,8 @@ from differo._store.database import Database
 # its bytes. That bounds both the replay on opening and the writing per trial.
 _POINTS_PER_SNAPSHOT = 500
 _BYTES_PER_POINT = 20_000
+# Those who open the study for each call replay the backlog every time, so they renew it sooner.
+_POINTS_REPLAYED_ON_OPENING = 40
 _PAGE = 256
 
 
@@ -46,6 +48,7 @@ class Journal:
         self.seq: int | None = None
         """The last entry that `optimizer` has taken, or None if it must be read afresh."""
         self._backlog = self._snapshot_bytes = 0
+        self._allowed = _POINTS_REPLAYED_ON_OPENING
 
     def catch_up(self) -> None:
         """Take what other processes have written."""
@@ -160,8 +163,9 @@ class Journal:
         entry = (self.seq, call, json.dumps(arguments, default=float), blob)
         self._database.run("INSERT INTO journal VALUES (?, ?, ?, ?)", entry)
         self._count(arguments)
-        if self._backlog >= _POINTS_PER_SNAPSHOT + self._snapshot_bytes // _BYTES_PER_POINT:
+        if self._backlog >= self._allowed + self._snapshot_bytes // _BYTES_PER_POINT:
             self.save()
+        self._allowed = _POINTS_PER_SNAPSHOT
 
     def amend(self, call: str, told: Sequence[Evaluation] | None = None, **arguments: Any) -> None:
         """Note a call that changes the past, and bring `optimizer` to what follows from it."""
