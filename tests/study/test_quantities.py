@@ -1,6 +1,8 @@
 """Constants, units, derived values and outputs, through every command."""
 
 import json
+import sqlite3
+from contextlib import closing
 
 import openpyxl
 import pytest
@@ -105,6 +107,12 @@ def test_try_shows_every_missing_number_with_the_nearest_lines(study):
     assert answer.err.count("no match for forward") == 1
 
 
+@pytest.mark.parametrize("file", ["", 'file = "out.jsn", '])
+def test_try_finds_a_number_that_is_in_another_file(study, file):
+    study.edit('file = "out.json", ', file)
+    assert 'with file = "out.json", it would be -3.0' in study.refuses("try")
+
+
 def test_try_shows_a_crash(study):
     study.file("raise SystemExit('no licence')", "sim.py")
     assert "exit code 1\nno licence" in study.refuses("try")
@@ -149,6 +157,16 @@ def test_a_change_of_meaning_is_refused_once_there_is_a_result(study, old, new, 
     study("tell", study.file("id,forward,back\n0,9,1\n"))
     study.edit(new, old)
     assert name in study.refuses("ask")
+
+
+def test_a_failed_trial_keeps_the_constraints_that_are_known(study):
+    study.edit("[outputs]", "[constraints.boom]\nmax = 1\n[outputs]")
+    study("ask")
+    study("tell", study.file("id,forward,back\n0,10,failed\n"))
+    (trial,) = study.trials()
+    assert (trial["state"], trial["power"], trial["boom"]) == ("failed", 10, 2)
+    with closing(sqlite3.connect(study.folder / "study.db")) as database:
+        assert database.execute("SELECT constraints FROM trials").fetchall() == [("[1.0, -4.0]",)]
 
 
 def test_ask_tell_export_and_add(study):

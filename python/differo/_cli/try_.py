@@ -3,7 +3,7 @@
 import argparse
 
 from differo._cli import arguments
-from differo._study import display, simulation
+from differo._study import diagnosis, display, simulation
 from differo._study.study import definition_of
 from differo._study.typed import read_settings
 from differo._text import say, short
@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> None:
     attempt = simulation.once(definition, params, keep=True)
     print(display.attempt(definition, attempt.known, attempt.problems))
     print(f"its files are in {short(attempt.folder)}", flush=True)
-    for explanation in simulation.explain(definition, attempt):
+    for explanation in diagnosis.explain(definition, attempt):
         say(explanation)
     if attempt.evaluation.failed:
         raise ValueError("this design would be a failed trial")

@@ -1,5 +1,6 @@
 """What a study is, wherever it was read from."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -96,24 +97,25 @@ class Definition:
         """What the optimizer and the store take, from the numbers that were read for a design."""
         known, problems = self.quantities.work_out(params, readings, reasons)
         outputs: Outputs = {name: known[name] for name in self.quantities.outputs if name in known}
-        if failed := [name for name in self.judged if name in problems]:
-            return Evaluation(outputs=outputs, reason=problems[failed[0]])
-        if lacking := [name for name in self.judged if name not in known]:
+        reason = next((problems[name] for name in self.judged if name in problems), None)
+        if not reason and (lacking := [name for name in self.judged if name not in known]):
             needed = self.quantities.needed_for(lacking, known)
             names = ", ".join(repr(name) for name in self.quantities.sources if name in needed)
             raise ValueError(f"there is no number for {names}")
-        measured = {name: float(known[name]) for name in self.constraints}
+        # A failure's constraints can still lead the search to where the simulator works.
+        measured = {name: float(known[name]) for name in self.constraints if name in known}
         inequalities, equalities = excesses(
-            (Limit(*limit), measured[name])
+            (Limit(*limit), measured.get(name, math.nan))
             for name, constraint in self.constraints.items()
             for limit in constraint.limits.items()
         )
         return Evaluation(
-            (float(known["value"]),),
+            () if reason else (float(known["value"]),),
             tuple(inequalities),
             tuple(equalities),
             measured or None,
             outputs=outputs,
+            reason=reason,
         )
 
     def numbers(self, result: Evaluation | Record) -> list[float]:

@@ -59,7 +59,7 @@ _OPERATORS: dict[type[ast.AST], Callable[..., float]] = {
 _MAKE_WHOLE = (math.floor, math.ceil, _round, _sign)
 _KEEP_WHOLE = (*(f for f in _OPERATORS.values() if f is not operator.truediv), abs, min, max)
 _TOKEN = re.compile(r"((?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)|([^\W\d]\w*)")
-_SIGNS = str.maketrans({"^": "**", "\u2212": "-", "\xd7": "*", "\xb7": "*"})
+_SIGNS = str.maketrans({"^": "**", "\u2212": "-", "\u2013": "-", "\xd7": "*", "\xb7": "*"})
 _ALLOWED = "use numbers, names, + - * / // % ** and functions such as sqrt"
 
 

@@ -75,6 +75,8 @@ class _Reader:
     def output(self, name: str, given: Any) -> None:
         with about(key := f"output {name!r}"):
             self._claim(name, key)
+            if isinstance(given, str):
+                raise ValueError("say what it is: write { expression = ... } or { pattern = ... }")
             self._define(name, Section(given, _MEASURE))
 
     def constraint(self, name: str, given: Any) -> Constraint:

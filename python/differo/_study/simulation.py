@@ -5,7 +5,7 @@ import shutil
 import tempfile
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,10 +16,8 @@ from differo._engine.evaluation import Evaluation
 from differo._engine.space import Params, Variable
 from differo._simulator.extract import NoNumber, extract
 from differo._simulator.job import Job, failure
-from differo._simulator.nearest import nearest_lines
 from differo._study.definition import Definition
 from differo._study.quantities import label
-from differo._text import printable
 
 
 class Attempt(NamedTuple):
@@ -102,21 +100,6 @@ def once(study: Definition, params: Params, keep: bool) -> Attempt:
     return attempt
 
 
-def explain(study: Definition, attempt: Attempt) -> Iterator[str]:
-    """All that went wrong. For a number that was not found, the lines that come nearest to it."""
-    reason, sources = attempt.evaluation.reason or "", study.quantities.sources
-    # What is worked out from a missing number has its problem too, and comes after it.
-    origins = {problem: name for name, problem in reversed(attempt.problems.items())}
-    if reason and not reason.startswith(tuple(map(printable, origins))):
-        yield reason
-    for problem, name in reversed(origins.items()):
-        yield reason if reason.startswith(printable(problem)) else problem
-        if name in sources and (lines := nearest_lines(sources[name], attempt.folder)):
-            yield "\n  | ".join(["  the nearest lines are:", *lines])
-    if reason:
-        yield from attempt.hints
-
-
 def _attempt(
     study: Definition, job: Job, id: int, params: Params, folder: Path, stop: threading.Event
 ) -> Attempt:
@@ -129,7 +112,9 @@ def _attempt(
         return Attempt(Evaluation(reason=reason), known, {}, folder)
     values = params | {name: known[name] for name in quantities.inputs}
     if crash := job.run(id, values, folder, stop):
-        return Attempt(Evaluation(reason=crash.reason, retry=crash.crashed), known, {}, folder)
+        crashed = study.evaluation(params, dict.fromkeys(["value", *quantities.sources], math.nan))
+        crashed.reason, crashed.retry = crash.reason, crash.crashed
+        return Attempt(crashed, known, {}, folder)
     readings, missing = {}, {}
     for name, source in quantities.sources.items():
         try:

@@ -50,6 +50,8 @@ def _reconcile(study: Definition, store: Store, read_only: bool) -> None:
 
 
 def measurements(study: Definition, record: Record) -> dict[str, float | None]:
+    if record.measured is not None:
+        return {name: record.measured.get(name) for name in study.constraints}
     return dict(zip_longest(study.constraints, study.numbers(record)[1:]))
 
 
