@@ -404,3 +404,16 @@ def test_a_few_failures_at_either_end_are_just_failures(tmp_path):
     study.edit("budget = 20", "budget = 22")
     study("run")
     assert [study.status()[key] for key in ("nfev", "failures", "done")] == [22, 11, True]
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_what_a_target_does_with_the_trials_under_way(tmp_path, asynchronous):
+    script = f"if id == 0 and {asynchronous}: time.sleep(600)\nprint(0 if id == 1 else x)"
+    settings = "budget = 4\nbatch_size = 4\nworkers = 2\ntarget = 0\nasynchronous = "
+    study = simulated(tmp_path, script, settings + str(asynchronous).lower())
+    study("run")
+    first, *others = (trial["state"] for trial in study.trials())
+    if asynchronous:
+        assert (first, others) == ("pending", ["complete"])
+    else:
+        assert {first, *others} == {"complete"} and len(others) > 1
