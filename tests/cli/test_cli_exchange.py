@@ -7,13 +7,13 @@ import subprocess
 import sys
 import sysconfig
 from contextlib import ExitStack, closing
-from html.parser import HTMLParser
 from pathlib import Path
 
 import pytest
 from differo import Categorical, Outcome, __version__, minimize
 from support.commands import Study, differo, rows
-from support.running import PATIENCE, started
+from support.pages import Page
+from support.running import PATIENCE, needs_posix, started
 
 STUDY = """
 [study]
@@ -40,20 +40,6 @@ NASTY = [
 @pytest.fixture
 def study(tmp_path):
     return Study(tmp_path, STUDY)
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.attributes, self.texts = [], [], []
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.attributes += attributes
-
-    def handle_data(self, data):
-        self.texts.append(data)
 
 
 def test_a_whole_study_by_ask_and_tell(study):
@@ -290,7 +276,8 @@ def test_hostile_names_stay_text_and_come_back(tmp_path):
     assert json.loads(params) == {variable: choices[0]}
     study("report")
     page = Page(tmp_path / "study.html")
-    assert not {"script", "img"} & set(page.tags)
+    assert "img" not in page.tags
+    assert page.tags.count("script") == 2 + sum(map(len, page.charts.values()))
     assert {variable, limit, choices[0]} <= set(page.texts)
 
 
@@ -305,8 +292,7 @@ def test_the_report_copes_with_any_values(study, values):
     study("tell", study.file("id,value,gain\n" + "".join(lines)))
     study("report", "-o", study.folder / "out.html")
     page = Page(study.folder / "out.html")
-    assert page.tags.count("svg") == (0 if values in ([], ["nan"]) else 4)
-    assert not any("nan" in value or "inf" in value for key, value in page.attributes if key == "d")
+    assert len(page.charts.get("variables", [])) == (0 if values in ([], ["nan"]) else 2)
     assert ("reported as failed" in page.texts) == ("nan" in values)
 
 
@@ -315,9 +301,8 @@ def test_the_demo_ends_in_a_self_contained_report(tmp_path):
     assert answer.code == 0 and "NOT" not in answer.out
     assert 6059 < float(answer.out.split("best value ")[1].split(",")[0]) < 6500
     page = Page(tmp_path / "demo.html")
-    assert {"Best design", "Convergence", "Constraints", "Strategy use"} <= set(page.texts)
-    assert page.tags.count("svg") == 1 + 4 + 4 + 4
-    assert not {"src", "href"} & {key for key, _ in page.attributes}
+    assert len(page.charts["variables"]) == len(page.charts["outputs"]) == 4
+    assert [value for key, value in page.attributes if key in ("src", "href")] == ["data:,"]
 
 
 def test_the_real_command_reads_a_pipe_and_starts_light(study):
@@ -333,12 +318,13 @@ def test_the_real_command_reads_a_pipe_and_starts_light(study):
     assert "numpy" in imported and not {"tqdm", "scipy", "distributed", "matplotlib"} & imported
 
 
+@needs_posix
 def test_the_guide_s_batch_job_works_as_printed(tmp_path):
     guide = (Path(__file__).parents[2] / "docs" / "simulators.md").read_text(encoding="utf-8")
     job = guide[guide.index("#!/bin/sh") :].partition("```")[0]
     variables = "gap = [0, 1]\nturns = { low = 1, high = 9, integer = true }"
     study = Study(tmp_path, f"study.budget = 1\n[variables]\n{variables}")
-    study.file('#!/bin/sh\necho "$2"', "simulate").chmod(0o755)
+    study.file(f"#!{sys.executable}\nimport sys; print(sys.argv[2])", "simulate").chmod(0o755)
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
     for _ in range(2):
         subprocess.run(["sh", "-c", job], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)

@@ -10,6 +10,7 @@ import pytest
 from differo._store import Store
 from differo._text import kind_of
 from support.commands import Study, differo
+from support.pages import Page
 
 PLAIN = "study.budget = 2\nvariables.x = { low = 0, high = 9, start = 4 }\n"
 
@@ -63,8 +64,9 @@ print(id)"""
     study = Study(tmp_path, PLAIN.replace("= 2", "= 8") + f"simulator.command = {command}")
     study("run")
     study("report")
-    page = (tmp_path / "study.html").read_text(encoding="utf-8")
-    assert page.count("<td>3</td>") == 2 and "4, 5, 6" in page
+    _, mesh, licence = Page(tmp_path / "study.html").rows["failures"]
+    assert "mesh failed" in mesh[0] and mesh[1:3] == ["3", "1, 2, 3"]
+    assert "licence server down" in licence[0] and licence[1:3] == ["3", "4, 5, 6"]
 
 
 def test_the_cause_keeps_its_number_and_a_time_out_ignores_the_output():

@@ -86,6 +86,7 @@ PORTABLE = {
         "SIG_IGN",
         "default_int_handler",
         "getsignal",
+        "raise_signal",
         "signal",
     ],
 }

@@ -1,1 +1,1 @@
-"""The report's page and its charts."""
+"""The report: one page that works offline. Only `page` loads Jinja and Plotly."""

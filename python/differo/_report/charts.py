@@ -1,118 +1,331 @@
-"""Small SVG charts, so that a report needs neither a plotting library nor a script."""
+"""The charts, as Plotly's figure dicts. None needs WebGL, which a remote desktop often lacks."""
 
+import html
 import math
-from collections.abc import Iterable, Sequence
-from html import escape
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from differo._engine.types import Floats
+from differo._report.trials import Column, Trials, choice_text, evenly, label
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 58, 18, 10, 40
+Figure: TypeAlias = dict[str, Any]
+
+_BLUE, _GREY, _ORANGE, _RED, _GREEN = "#2f7fd1", "#9aa5b3", "#e8820c", "#d8404f", "#1f9d6b"
+_SHADES = [f"rgba(47, 127, 209, {opacity})" for opacity in (0.2, 0.35, 0.6, 1)]
 _LARGEST = 1e300
+_MOST_TICKS, _LONGEST_NAME = 12, 36
 
 
-class Axis:
-    """Maps values onto 0..1, and picks round ticks. `labels` name the whole numbers from 0."""
-
-    def __init__(
-        self, title: str, values: ArrayLike, log: bool | None = None, labels: Sequence[str] = ()
-    ) -> None:
-        """Without `log`, the scale is logarithmic where the values span a factor of 30."""
-        data = np.asarray(values, dtype=float)
-        data = data[np.isfinite(data)].clip(-_LARGEST, _LARGEST)
-        low, high = (float(data.min()), float(data.max())) if data.size else (0.0, 1.0)
-        self.title, self._labels = title, labels
-        self._log = low > 0 and (high > 30 * low if log is None else log and high > 4 * low)
-        if self._log:
-            low, high = math.log10(low), math.log10(high)
-        if high - low > max(1e-12 * abs(low), 1 / _LARGEST):
-            margin = 0.5 if labels else 0.03 * (high - low)
-        else:
-            margin = max(abs(low) / 10, 0.5)
-        self._low, self._high = low - margin, high + margin
-
-    def __call__(self, values: ArrayLike) -> Floats:
-        data = np.asarray(values, dtype=float).clip(-_LARGEST, _LARGEST)
-        data = np.log10(data.clip(1e-323)) if self._log else data
-        return np.asarray(np.interp(data, (self._low, self._high), (0, 1)))
-
-    def ticks(self, most: int) -> list[tuple[float, str]]:
-        if self._labels:
-            every = math.ceil(len(self._labels) / (most + 1))
-            room = 40 * most // 5 // len(self._labels[::every])
-            short = (s if len(s) <= room else s[: room - 1] + "…" for s in self._labels)
-            return [(float(place), label) for place, label in enumerate(short)][::every]
-        span = self._high - self._low
-        if self._log and span < 2:
-            powers = range(math.floor(self._low), math.ceil(self._high))
-            marks = (m * 10.0**p for p in powers for m in (1, 2, 5))
-            return [(v, _label(v, v)) for v in marks if self._low <= math.log10(v) <= self._high]
-        unit = 10.0 ** math.floor(math.log10(span / most))
-        step = next(m * unit for m in (1, 2, 5, 10, 20) if span / (m * unit) <= most)
-        step = max(step, 1) if self._log else step
-        ks = range(math.ceil(self._low / step), math.floor(self._high / step) + 1)
-        if self._log:
-            return [(10.0 ** (k * step), _label(10.0 ** (k * step), math.inf)) for k in ks]
-        return [(k * step, _label(k * step, step)) for k in ks]
+def plain(text: str, longest: int = _LONGEST_NAME) -> str:
+    """Plotly reads some HTML and $...$ in any text, and %{...} in a hover label."""
+    short = text if len(text) <= longest else text[: longest - 1] + "…"
+    return html.escape(short, quote=False).replace("%", "&#37;").replace("$", "&#36;")
 
 
-def _label(value: float, step: float) -> str:
-    digits = 1 + math.ceil(math.log10(max(abs(value) / step, 1)))
-    text = f"{value:.{max(digits, 5)}g}"
-    return text.replace("e+0", "e").replace("e-0", "e-").replace("e+", "e")
+def _listed(numbers: Floats) -> list[float | None]:
+    """JSON has no NaN, and Plotly cannot scale an axis to the largest floats."""
+    clipped = np.clip(numbers, -_LARGEST, _LARGEST).tolist()
+    return [None if math.isnan(each) else float(f"{each:.12g}") for each in clipped]
 
 
-class Chart:
-    def __init__(self, x: Axis, y: Axis, width: int = 340, height: int = 230) -> None:
-        self._x, self._y, self._width, self._height = x, y, width, height
-        self._marks: list[str] = []
-        self._y_ticks = y.ticks(height // 40)
-        self._left = max(_LEFT, 26 + 6 * max((len(s) for _, s in self._y_ticks), default=0))
+def _axis(title: str, log: bool = False, **more: Any) -> dict[str, Any]:
+    return {"title": {"text": plain(title, 48)}, "type": "log" if log else "linear", **more}
 
-    def _across(self, x: ArrayLike) -> Floats:
-        return self._left + self._x(x) * (self._width - self._left - _RIGHT)
 
-    def _down(self, y: ArrayLike) -> Floats:
-        return _TOP + (1 - self._y(y)) * (self._height - _TOP - _BOTTOM)
+def _evaluations(**more: Any) -> dict[str, Any]:
+    return _axis("evaluations", exponentformat="none", **more)
 
-    def _points(self, x: ArrayLike, y: ArrayLike) -> Iterable[str]:
-        pairs = zip(self._across(x).tolist(), self._down(y).tolist(), strict=True)
-        return (f"{a:.1f} {b:.1f}" for a, b in pairs if math.isfinite(a + b))
 
-    def dots(self, x: ArrayLike, y: ArrayLike, style: str) -> None:
-        """Each is a line of no length with round ends: a fifth of the bytes of a circle."""
-        if path := "".join(f"M{point}h0" for point in dict.fromkeys(self._points(x, y))):
-            self._marks.append(f'<path class="dots {style}" d="{path}"/>')
+def _column_axis(column: Column) -> dict[str, Any]:
+    if column.log and len(column.edges) == 2:
+        decades = math.log10(column.edges[1]) - math.log10(column.edges[0])
+        if decades >= 2:  # Plotly would crowd in digits between the powers of ten
+            return _axis(column.title, log=True, dtick=math.ceil(decades / 5))
+    if not column.choices:
+        return _axis(column.title, column.log)
+    places = evenly(list(range(len(column.choices))), _MOST_TICKS)
+    texts = [plain(choice_text(column.choices[place]), 16) for place in places]
+    return _axis(column.title, tickvals=places, ticktext=texts, autotickangles=[0, 90])
 
-    def line(self, x: ArrayLike, y: ArrayLike, style: str) -> None:
-        if path := "L".join(dict.fromkeys(self._points(x, y))):
-            self._marks.append(f'<path class="line {style}" d="M{path}"/>')
 
-    def rug(self, x: ArrayLike, style: str) -> None:
-        floor = self._height - _BOTTOM
-        places = dict.fromkeys(f"M{a:.0f} {floor}v-7" for a in self._across(x).tolist())
-        if places:
-            self._marks.append(f'<path class="line {style}" d="{"".join(places)}"/>')
+def _figure(
+    data: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any], **more: Any
+) -> Figure:
+    return {"data": data, "layout": {"xaxis": x, "yaxis": y, **more}}
 
-    def svg(self) -> str:
-        width, height, left, floor = self._width, self._height, self._left, self._height - _BOTTOM
-        parts = []
-        for value, label in self._x.ticks(width // 64):
-            at = f"{self._across(value):.1f}"
-            parts.append(f'<path class="grid" d="M{at} {_TOP}V{floor}"/>')
-            parts.append(f'<text x="{at}" y="{floor + 15}">{escape(label)}</text>')
-        for value, label in self._y_ticks:
-            at = f"{self._down(value):.1f}"
-            parts.append(f'<path class="grid" d="M{left} {at}H{width - _RIGHT}"/>')
-            parts.append(f'<text class="end" x="{left - 5}" y="{at}" dy="4">{escape(label)}</text>')
-        middle = (left + width - _RIGHT) / 2
-        x_title, y_title = escape(self._x.title), escape(self._y.title)
-        return (
-            f'<svg viewBox="0 0 {width} {height}" role="img" '
-            f'aria-label="{y_title} against {x_title}">{"".join(parts + self._marks)}'
-            f'<text class="title" x="{middle}" y="{height - 6}">{x_title}</text>'
-            f'<text class="title" transform="translate(12 {(_TOP + floor) / 2}) rotate(-90)">'
-            f"{y_title}</text></svg>"
+
+def _line(x: Floats, y: Floats, colour: str, **more: Any) -> dict[str, Any]:
+    style = {"color": colour, "width": 2} | more.pop("line", {})
+    trace = {"type": "scatter", "mode": "lines", "x": _listed(x), "y": _listed(y), "line": style}
+    return trace | {"hoverinfo": "skip"} | more
+
+
+def _dots(
+    trials: Trials, drawn: list[int], x: Floats, y: Floats, columns: Sequence[Column]
+) -> list[dict[str, Any]]:
+    """A trace for each kind of trial. Hovering names the trial and gives these columns."""
+    indices = np.array(drawn, dtype=int)
+    failed, feasible, best = (
+        trials.failed[indices],
+        trials.feasible[indices],
+        indices == trials.best,
+    )
+    kinds = {
+        "not feasible": (~failed & ~feasible & ~best, {"color": _GREY, "size": 5, "opacity": 0.6}),
+        "trial": (feasible & ~best, {"color": _BLUE, "size": 5, "opacity": 0.6}),
+        "failed": (failed, {"color": _RED, "size": 7, "symbol": "x-thin", "line": _thin(_RED)}),
+        "best": (best, {"color": _ORANGE, "size": 12, "symbol": "diamond"}),
+    }
+    hover = "<b>%{text}</b>" + "".join(
+        f"<br>{plain(column.name)} = %{{customdata[{place}]}} {plain(column.unit)}"
+        for place, column in enumerate(columns)
+    )
+    traces = []
+    for name, (is_kind, marker) in kinds.items():
+        chosen = is_kind & ~np.isnan(x) & ~np.isnan(y)
+        if rows := trials.pick(indices[chosen].tolist()):
+            notes = "" if name in ("trial", "best") else f"<br>{name}"
+            traces.append(
+                {
+                    "type": "scatter",
+                    "mode": "markers",
+                    "name": name,
+                    "x": _listed(x[chosen]),
+                    "y": _listed(y[chosen]),
+                    "text": list(map(label, rows)),
+                    "customdata": [[plain(c.text(row)) or "none" for c in columns] for row in rows],
+                    "hovertemplate": f"{hover}{notes}<extra></extra>",
+                    "marker": marker,
+                }
+            )
+    return traces
+
+
+def _thin(colour: str) -> dict[str, Any]:
+    return {"color": colour, "width": 1.2}
+
+
+def _spread(column: Column, numbers: Floats) -> Floats:
+    """By the golden ratio, so that the trials of one choice don't hide each other."""
+    if not column.choices:
+        return numbers
+    return np.asarray(numbers + (np.arange(len(numbers)) * 0.618034 % 1 - 0.5) / 2)
+
+
+def value_axis(trials: Trials, share: float) -> dict[str, Any]:
+    """From the best value to where the search stood early on, and to this `share` of the trials.
+
+    The first random trials are often so bad that they would flatten all later gains.
+    """
+    values = trials.values.clip(-_LARGEST, _LARGEST)
+    best, steps = float(values[trials.best]), trials.improvements or [trials.best]
+    usual = float(values[trials.by_value[int(share * (len(trials.by_value) - 1))]])
+    early = [step for step in steps if step <= len(values) // 20] or steps[:1]
+    # Where all gains came early, the last of them that can be seen must still show.
+    reached = [float(values[step]) for step in steps if step <= early[-1]]
+    start = next((v for v in reversed(reached) if abs(v - best) > 1e-3 * abs(best)), reached[0])
+    low, high = min(best, usual, start), max(best, usual, start)
+    if log := low > 0 and high > 30 * low:
+        high = max(high, float(values[steps[0]]))
+        low, high = math.log10(low), math.log10(high)
+    if low == high:
+        return _axis(trials.objective.title)
+    margin = (high - low) / 12
+    return _axis(trials.objective.title, log, range=[low - margin, high + margin])
+
+
+def _steps(trials: Trials, drawn: list[int], heights: Floats) -> dict[str, Any]:
+    """The best so far, up to the last evaluation. `heights` has one for every trial."""
+    steps = sorted(set(trials.improvements) & set(drawn))
+    x = np.array([*steps, len(trials.rows) - 1] if steps else []) + 1.0
+    return _line(x, heights[steps + steps[-1:]], _ORANGE, line={"shape": "hv"})
+
+
+def _failure_marks(
+    trials: Trials, drawn: list[int], x: Floats, shown: list[Column]
+) -> list[Figure]:
+    """A failed trial has no value, so it is marked along the top edge."""
+    heights = np.where(trials.failed[drawn], 0.98, np.nan)
+    return [trace | {"yaxis": "y2"} for trace in _dots(trials, drawn, x, heights, shown)]
+
+
+_TOP_EDGE = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
+
+
+def convergence(trials: Trials, drawn: list[int]) -> Figure:
+    x = np.array(drawn) + 1.0
+    data = [
+        _steps(trials, drawn, trials.values),
+        *_dots(trials, drawn, x, trials.values[drawn], [trials.objective]),
+        *_failure_marks(trials, drawn, x, []),
+    ]
+    return _figure(data, _evaluations(), value_axis(trials, 0.5), yaxis2=_TOP_EDGE)
+
+
+def remaining_gain(trials: Trials, drawn: list[int]) -> Figure | None:
+    """How far each best so far was from the final one. Small late gains show on its log axis."""
+    steps = sorted(set(trials.improvements) & set(drawn) - {trials.best})
+    values = trials.values.clip(-_LARGEST, _LARGEST)
+    gaps = np.abs(values - values[trials.best])
+    if not (steps := [step for step in steps if gaps[step] > 0]):
+        return None
+    x = np.array([*steps, max(trials.best, steps[-1])]) + 1.0
+    data = [
+        _line(x, gaps[steps + steps[-1:]], _ORANGE, line={"shape": "hv"}),
+        *_dots(trials, steps, x[:-1], gaps[steps], [trials.objective]),
+    ]
+    unit = trials.objective.unit
+    title = "gain still to come" + (f" ({unit})" if unit else "")
+    across = _evaluations(range=[-0.03 * len(values), 1.03 * len(values)])
+    return _figure(data, across, _axis(title, log=True))
+
+
+def importance(shares: Sequence[tuple[Column, float]]) -> Figure:
+    places = list(range(len(shares)))
+    bars = {
+        "type": "bar",
+        "orientation": "h",
+        "x": [100 * share for _, share in shares],
+        "y": places,
+        "text": [_percent(share) for _, share in shares],
+        "textposition": "outside",
+        "cliponaxis": False,
+        "hoverinfo": "skip",
+        "marker": {"color": _BLUE},
+    }
+    names = [plain(column.name) for column, _ in shares]
+    down = {"tickvals": places, "ticktext": names, "autorange": "reversed", "showgrid": False}
+    across = _axis("share of the objective's variance, in %", range=[0, 108])
+    return _figure([bars], across, down, height=80 + 26 * len(shares), dragmode=False)
+
+
+def _percent(share: float) -> str:
+    return "under 0.01%" if share < 1e-4 else f"{float(f'{100 * share:.2g}'):g}%"
+
+
+def against_objective(trials: Trials, drawn: list[int], variable: Column) -> Figure:
+    x = _spread(variable, variable.numbers(trials.pick(drawn)))
+    data = [
+        *_dots(trials, drawn, x, trials.values[drawn], [variable, trials.objective]),
+        *_failure_marks(trials, drawn, x, [variable]),
+    ]
+    return _figure(data, _column_axis(variable), value_axis(trials, 0.95), yaxis2=_TOP_EDGE)
+
+
+def output(trials: Trials, drawn: list[int], column: Column) -> Figure:
+    y = _spread(column, column.numbers(trials.pick(drawn)))
+    ends = np.array([0.0, len(trials.rows)])
+    data = [
+        *_dots(trials, drawn, np.array(drawn) + 1.0, y, [column]),
+        *(_line(ends, np.full(2, edge), _GREEN, line={"dash": "dash"}) for edge in column.edges),
+    ]
+    return _figure(data, _evaluations(), _column_axis(column))
+
+
+def parallel(trials: Trials, drawn: list[int], variables: Sequence[Column]) -> Figure:
+    """`drawn` is in order of rank. The page's script picks lines out by their `customdata`."""
+    rows, columns = trials.pick(drawn), [*variables, trials.objective]
+    # The objective's axis goes by rank, since most values lie close to the best.
+    by_rank = np.linspace(1, 0, len(rows)) if trials.maximize else np.linspace(0, 1, len(rows))
+    heights = np.column_stack([*(_height(c, c.numbers(rows)) for c in variables), by_rank])
+
+    def lines(places: list[int], colour: str, width: float) -> dict[str, Any]:
+        x = np.tile([*range(len(columns)), np.nan], len(places))
+        y = np.column_stack([heights[places], np.full(len(places), np.nan)]).ravel().round(4)
+        texts = [
+            f"<b>{label(rows[place])}</b><br>{plain(column.name)} = "
+            f"{plain(column.text(rows[place]))} {plain(column.unit)}"
+            if column
+            else ""
+            for place in places
+            for column in [*columns, None]
+        ]
+        return _line(
+            x,
+            y,
+            colour,
+            line={"width": width},
+            mode="lines+markers",
+            marker={"size": 4, "color": colour},
+            hoverinfo="text",
+            text=texts,
+            customdata=np.repeat(places, len(columns) + 1).tolist(),
         )
+
+    others = np.arange(1, len(rows))
+    is_feasible = trials.feasible[drawn][1:]
+    bands = np.array_split(others[is_feasible][::-1], len(_SHADES))
+    data = [
+        lines(others[~is_feasible].tolist(), _GREY, 0.4),
+        *(lines(band.tolist(), shade, 0.8) for band, shade in zip(bands, _SHADES, strict=True)),
+        lines([0], _ORANGE, 3),
+    ]
+    marks = [*map(_marks, variables), ["worst", "best"] if trials.maximize else ["best", "worst"]]
+    notes = [
+        {
+            "x": place,
+            "y": height,
+            "yshift": 12 if height else -12,
+            "text": plain(text, 14),
+            "showarrow": False,
+        }
+        for place, texts in enumerate(marks)
+        for height, text in zip(np.linspace(0, 1, len(texts)).tolist(), texts, strict=True)
+    ]
+    across = {
+        "tickvals": list(range(len(columns))),
+        "ticktext": [plain(column.title, 24) for column in columns],
+        "range": [-0.3, len(columns) - 0.7],
+        "side": "top",
+    }
+    down = {"visible": False, "range": [-0.1, 1.1]}
+    return _figure(data, across, down, annotations=notes, dragmode="select", height=420)
+
+
+def _height(variable: Column, numbers: Floats) -> Floats:
+    """From 0 at its lower bound or first choice to 1 at the other end."""
+    ends = np.array(variable.edges or (0, len(variable.choices) - 1), dtype=float)
+    if ends[0] == ends[1]:
+        return np.zeros(len(numbers))
+    if variable.log:
+        ends, numbers = np.log(ends), np.log(numbers)
+    return np.asarray(np.interp(numbers / 2, ends / 2, (0, 1)))
+
+
+def _marks(variable: Column) -> list[str]:
+    """The labels along its axis, from the bottom up."""
+    values = variable.choices or variable.edges
+    if len(values) > _MOST_TICKS:
+        values = [values[0], values[-1]]
+    return list(map(variable.spell, values))
+
+
+def strategies(history: Mapping[str, Floats]) -> Figure | None:
+    """The share of the trials that each strategy proposed, in up to 60 stretches of the run."""
+    uses = {key.removeprefix("use:"): history[key] for key in history if key.startswith("use:")}
+    if not (uses := {name: used for name, used in uses.items() if used.any()}):
+        return None
+    spent, bred = history["evaluations"], np.flatnonzero(sum(uses.values()))
+    sizes = np.diff(spent, prepend=0).clip(1)
+    stretches = np.array_split(bred, min(60, len(bred)))
+    data = [
+        {
+            "type": "scatter",
+            "mode": "lines",
+            "stackgroup": "all",
+            "name": plain(name),
+            "x": [float(spent[rows[-1]]) for rows in stretches],
+            "y": [round(100 * float(np.average(used[r], weights=sizes[r])), 1) for r in stretches],
+            "line": {"width": 0.5},
+        }
+        for name, used in uses.items()
+    ]
+    up = _axis("share of trials, in %", range=[0, 100])
+    return _figure(data, _evaluations(), up, showlegend=True, hovermode="x unified")
+
+
+def by_generation(history: Mapping[str, Floats], key: str, title: str) -> Figure:
+    line = _line(history["evaluations"], history[key], _BLUE, line={"width": 1}, hoverinfo="x+y")
+    return _figure([line], _evaluations(), _axis(title, rangemode="tozero"))

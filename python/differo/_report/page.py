@@ -1,44 +1,116 @@
-"""The report's HTML. Text enters it only through the helpers here, which escape it."""
+"""Puts the report together. Its words are in `page.html`, where Jinja escapes every value."""
 
-from collections.abc import Iterable, Sequence
-from html import escape
+import base64
+import hashlib
 from importlib import resources
+from typing import Any
 
-from differo._tables.cells import spell
+import jinja2
+import numpy as np
+from plotly.offline import get_plotlyjs
 
-# The browser is told to run and fetch nothing, whatever a name or a simulator's output holds.
-_HEAD = """<!doctype html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-"""
+from differo import __version__
+from differo._engine.space import Categorical
+from differo._report import charts, sensitivity, tables
+from differo._report.content import Content
+from differo._report.trials import Column, Trials, evenly, label
+from differo._text import count
 
-
-def tag(name: str, text: object, style: str = "") -> str:
-    return f"<{name}{style and f' class={style}'}>{escape(spell(text))}</{name}>"
-
-
-def group(style: str, parts: Iterable[str]) -> str:
-    return f'<div class="{style}">' + "\n".join(parts) + "</div>"
-
-
-def cards(figures: dict[str, str]) -> str:
-    return group("cards", (f"<div>{tag('b', v)}{escape(k)}</div>" for k, v in figures.items()))
+MAX_CHARTS, MAX_CAUSES, MAX_RANKED = 60, 30, 100
+MAX_DOTS, MAX_SMALL_DOTS, MAX_LINES, MAX_AXES = 3000, 24_000, 300, 12
+_YES = ("yes", "no")
+_WORKINGS = {"success_rate": "success rate", "diversity": "diversity", "size": "population size"}
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = ["".join(tag("th", cell) for cell in header)]
-    lines += ("".join(tag("td", cell) for cell in row) for row in rows)
-    return "<table>" + "\n".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
-
-
-def legend(entries: Iterable[tuple[str, str]]) -> str:
-    return '<p class="legend">' + "".join(tag("span", *entry) for entry in entries) + "</p>"
-
-
-def document(title: str, parts: Iterable[str]) -> str:
-    style = resources.files(__package__).joinpath("report.css").read_text(encoding="utf-8")
-    body = "\n".join(parts)
-    return (
-        f"{_HEAD}{tag('title', title)}<style>{style}</style></head><body>\n{body}</body></html>\n"
+def render(content: Content) -> str:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters |= {"count": count, "thousands": "{:,}".format}
+    scripts = [get_plotlyjs(), _resource("page.js")]
+    causes, history = tables.failures(content.rows), content.history
+    return environment.from_string(_resource("page.html")).render(
+        content=content,
+        version=__version__,
+        style=_resource("page.css"),
+        scripts=scripts,
+        hashes=list(map(_hash, scripts)),
+        found=None if content.best is None else _findings(content, content.best),
+        failed=sum(cause.trials for cause in causes),
+        causes=causes[:MAX_CAUSES],
+        other_causes=causes[MAX_CAUSES:],
+        strategies=charts.strategies(history),
+        workings=[
+            charts.by_generation(history, key, title)
+            for key, title in _WORKINGS.items()
+            if len(history.get(key, ())) > 1
+        ],
+    )
+
+
+def _resource(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _hash(script: str) -> str:
+    """By this the page's security policy lets a script run, and no other."""
+    return base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+
+
+def _findings(content: Content, best: int) -> dict[str, Any]:
+    """All that needs a successful trial."""
+    trials, row = Trials(content, best), content.rows[best]
+    estimate = _sensitivity(content, trials)
+    variables, importance = trials.variables[:MAX_CHARTS], None
+    if estimate:
+        shares = sorted(zip(variables, estimate.shares.tolist(), strict=True), key=lambda s: -s[1])
+        variables, importance = [column for column, _ in shares], charts.importance(shares)
+    outputs = trials.outputs(MAX_CHARTS)
+    drawn = trials.thinned(MAX_DOTS)
+    few = trials.thinned(min(MAX_DOTS, MAX_SMALL_DOTS // (len(variables) + len(outputs))))
+    lines = evenly(trials.ranked, MAX_LINES)
+    ranked = trials.pick(trials.ranked[:MAX_RANKED])
+    columns = [Column("trial", "", lambda row: row.id), trials.objective]
+    if content.constraints:
+        columns.append(
+            Column("feasible", "", lambda r: "yes" if r.feasible else "no", choices=_YES)
+        )
+    columns += [*trials.variables[:MAX_CHARTS], *outputs]
+    return {
+        "best": row,
+        "label": label(row),
+        "value": trials.objective.text(row),
+        "design": list(tables.design(content, trials)),
+        "inputs": list(tables.inputs(content)),
+        "results": list(tables.results(content, row, outputs)),
+        "has_infeasible": len(trials.ranked) > trials.feasible.sum(),
+        "drawn": len(drawn),
+        "few": len(few),
+        "convergence": charts.convergence(trials, drawn),
+        "remaining_gain": charts.remaining_gain(trials, drawn),
+        "estimate": estimate,
+        "estimate_limit": sensitivity.MAX_VARIABLES,
+        "importance": importance,
+        "variables": [charts.against_objective(trials, few, column) for column in variables],
+        "lines": len(lines),
+        "axes": min(len(variables), MAX_AXES),
+        "parallel": charts.parallel(trials, lines, variables[:MAX_AXES]),
+        "columns": columns,
+        "ranking": tables.ranking(ranked, columns),
+        "outputs": [charts.output(trials, few, column) for column in outputs],
+        "output_count": trials.output_count,
+    }
+
+
+def _sensitivity(content: Content, trials: Trials) -> sensitivity.Estimate | None:
+    if not 1 < len(trials.variables) <= sensitivity.MAX_VARIABLES:
+        return None
+    succeeded = np.flatnonzero(~trials.failed)
+    chosen = succeeded[sensitivity.candidates(len(succeeded))].tolist()
+    rows = trials.pick(chosen)
+    x = np.column_stack(
+        [np.log(c.numbers(rows)) if c.log else c.numbers(rows) for c in trials.variables]
+    )
+    unordered = [isinstance(v, Categorical) and not v.ordered for v in content.variables.values()]
+    return sensitivity.estimate(x, trials.values[chosen], np.array(unordered))

@@ -2,6 +2,6 @@
 
 from differo._store.database import is_database
 from differo._store.store import Store, peek
-from differo._store.trials import Record
+from differo._store.trials import Outline, Record
 
-__all__ = ["Record", "Store", "is_database", "peek"]
+__all__ = ["Outline", "Record", "Store", "is_database", "peek"]

@@ -243,6 +243,17 @@ class Store:
             yield from page.values()
             last = max(page)
 
+    def outlines(self, tolerance: float) -> Iterator[trials.Outline]:
+        """The evaluated trials, for a reader that needs the whole record of only a few."""
+        last = 0
+        while True:
+            with self.transaction(write=False):
+                page = trials.outlines(self._database, tolerance, last, _PAGE)
+            if not page:
+                return
+            yield from page.values()
+            last = max(page)
+
     def output_names(self) -> list[str]:
         """Those that any trial has, in the order in which they first came."""
         with self.transaction(write=False):

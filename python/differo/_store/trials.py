@@ -33,6 +33,20 @@ class Record(NamedTuple):
     outputs: Outputs | None = None
 
 
+class Outline(NamedTuple):
+    """An evaluated trial with its JSON still unread, which is most of the cost of a `Record`."""
+
+    id: int | None
+    value: float | None
+    reason: str | None
+    finished: float | None
+    feasible: bool
+    cells: tuple[Any, ...]
+
+    def record(self) -> Record:
+        return _record(*self.cells)
+
+
 _RESULT = ("value", "objectives", "constraints", "equalities", "measured", "outputs", "reason")
 _TIMED_RESULT = (*_RESULT, "started", "finished")
 
@@ -173,9 +187,28 @@ def output_names(database: Database) -> list[str]:
 
 def select(database: Database, condition: str, *parameters: Any) -> dict[int, Record]:
     """Records by their row number."""
-    columns = (name if formats.has(database.version, name) else "NULL" for name in Record._fields)
-    query = f"SELECT row, {', '.join(columns)} FROM trials WHERE {condition}"
+    query = f"SELECT row, {_columns(database)} FROM trials WHERE {condition}"
     return {row: _record(*cells) for row, *cells in database.run(query, parameters)}
+
+
+def outlines(database: Database, tolerance: float, after: int, most: int) -> dict[int, Outline]:
+    """By their row number. `tolerance` is that of equalities."""
+    query = f"""
+        SELECT row, id, value, reason, finished,
+            value IS NOT NULL
+            AND NOT EXISTS (SELECT 1 FROM json_each(constraints) AS g WHERE g.value > 0)
+            AND NOT EXISTS (SELECT 1 FROM json_each(equalities) AS h WHERE abs(h.value) > ?),
+            {_columns(database)}
+        FROM trials WHERE row > ? AND state NOT IN ('pending', 'cancelled') ORDER BY row LIMIT ?"""
+    return {
+        row[0]: Outline(row[1], row[2], row[3], row[4], bool(row[5]), row[6:])
+        for row in database.run(query, (tolerance, after, most))
+    }
+
+
+def _columns(database: Database) -> str:
+    """Those of a `Record`."""
+    return ", ".join(n if formats.has(database.version, n) else "NULL" for n in Record._fields)
 
 
 def _record(*cells: Any) -> Record:

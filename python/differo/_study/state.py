@@ -55,11 +55,6 @@ def measurements(study: Definition, record: Record) -> dict[str, float | None]:
     return dict(zip_longest(study.constraints, study.numbers(record)[1:]))
 
 
-def is_feasible(study: Definition, record: Record) -> bool:
-    numbers = study.numbers(record)
-    return bool(numbers) and all(map(study.holds, study.constraints, numbers[1:]))
-
-
 def outputs(study: Definition, record: Record) -> dict[str, Any]:
     """Those recorded, with expressions over them worked out afresh: some may be new or mended."""
     quantities, found = study.quantities, dict(record.outputs or {})

@@ -206,7 +206,8 @@ class Study:
 
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
         """Write the report, by default as `study.html` for `study.toml`. Returns its path."""
-        from differo._report.sections import render
+        from differo._report.page import render
+        from differo._study.report import content
 
         study = self._definition
         target = study.path.with_suffix(".html") if path is None else Path(path)
@@ -215,8 +216,8 @@ class Study:
         if target.suffix.lower() in (".pdf", ".png", ".svg", ".docx", ".xlsx", ".csv"):
             raise ValueError(f"the report is a web page: name it {target.with_suffix('.html')}")
         with state.opened(study, read_only=True) as store:
-            page = render(study, store)
-        files.write_whole(target, page.encode(errors="replace"))
+            gathered = content(study, store)
+        files.write_whole(target, render(gathered).encode(errors="replace"))
         return target
 
     def __repr__(self) -> str:

@@ -1,0 +1,59 @@
+"""All that a report is made from, as plain data."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+from differo._engine.space import Variable
+from differo._engine.types import Floats
+
+
+class Row(Protocol):
+    """One evaluated trial. Of a large study, only a few thousand have their properties read."""
+
+    id: int | None
+    """None for a result that was added."""
+    value: float | None
+    """None if it failed."""
+    feasible: bool
+    reason: str | None
+
+    @property
+    def params(self) -> Mapping[str, Any]: ...
+
+    @property
+    def outputs(self) -> Mapping[str, Any]:
+        """Numbers or texts, the constraints' measurements among them."""
+
+
+class Requirement(NamedTuple):
+    """A constraint on the output of the same name."""
+
+    text: str
+    allowed: tuple[float, float]
+    """The lowest and the highest value that meet it. Either may be infinite."""
+
+
+@dataclass(frozen=True)
+class Content:
+    title: str
+    algorithm: str
+    seed: int
+    message: str
+    """How the search stands."""
+    budget: int | None
+    pending: int
+    variables: Mapping[str, Variable]
+    rows: Sequence[Row]
+    """In the order of their results."""
+    best: int | None
+    """An index into `rows`."""
+    maximize: bool = False
+    objective: str = "value"
+    objective_unit: str = ""
+    constraints: Mapping[str, Requirement] = field(default_factory=dict)
+    inputs: Mapping[str, Any] = field(default_factory=dict)
+    """The constants, and the best design's derived values."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    history: Mapping[str, Floats] = field(default_factory=dict)
+    """As `Optimizer.history`."""

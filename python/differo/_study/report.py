@@ -1,0 +1,80 @@
+"""Gathers what a study's report is made from."""
+
+import math
+from functools import cached_property
+from operator import attrgetter
+from typing import Any
+
+from differo._report.content import Content, Requirement
+from differo._store import Outline, Record, Store
+from differo._study import state
+from differo._study.definition import Constraint, Definition
+
+
+class _Row:
+    def __init__(self, study: Definition, outline: Outline) -> None:
+        self._study, self._outline = study, outline
+        self.id, self.value = outline.id, outline.value
+        self.feasible, self.reason = outline.feasible, outline.reason
+
+    @cached_property
+    def record(self) -> Record:
+        return self._outline.record()
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return self.record.params
+
+    @cached_property
+    def outputs(self) -> dict[str, Any]:
+        study = self._study
+        return state.outputs(study, self.record) | state.measurements(study, self.record)
+
+
+def content(study: Definition, store: Store) -> Content:
+    # The best comes first, so that it is among the records even while a run adds to them.
+    with store.transaction(write=False):
+        optimizer, result, best = store.optimizer, state.result_of(study, store), store.best()
+        pending, history = len(optimizer.pending), optimizer.history
+    outlines = sorted(store.outlines(study.tolerance), key=lambda each: each.finished or 0)
+    rows = [_Row(study, outline) for outline in outlines]
+    quantities = study.quantities
+    return Content(
+        title=study.title,
+        algorithm=optimizer.algorithm.name,
+        seed=optimizer.seed,
+        message=result.message,
+        budget=study.budget,
+        pending=pending,
+        variables=study.variables,
+        rows=rows,
+        best=_place(rows, best) if best else None,
+        maximize=optimizer.maximize,
+        objective=quantities.objective_name or "value",
+        objective_unit=quantities.units.get("value", ""),
+        constraints={
+            name: _requirement(constraint, study.tolerance)
+            for name, constraint in study.constraints.items()
+        },
+        inputs=quantities.inputs_of(best.params) if best else {},
+        units=quantities.units,
+        history=history,
+    )
+
+
+def _requirement(constraint: Constraint, tolerance: float) -> Requirement:
+    limits = constraint.limits
+    if "equals" in limits:
+        allowed = (limits["equals"] - tolerance, limits["equals"] + tolerance)
+    else:
+        allowed = (limits.get("min", -math.inf), limits.get("max", math.inf))
+    return Requirement(str(constraint), allowed)
+
+
+def _place(rows: list[_Row], best: Record) -> int | None:
+    """Added results have no id. Whole records cannot be compared, since an output may be NaN."""
+    rest = attrgetter("params", "constraints", "equalities")
+    for place, row in enumerate(rows):
+        if (row.id, row.value) == (best.id, best.value) and rest(row.record) == rest(best):
+            return place
+    return None
