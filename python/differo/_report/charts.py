@@ -47,7 +47,8 @@ def _column_axis(column: Column) -> dict[str, Any]:
         return _axis(column.title, column.log)
     places = evenly(list(range(len(column.choices))), _MOST_TICKS)
     texts = [plain(choice_text(column.choices[place]), 16) for place in places]
-    return _axis(column.title, tickvals=places, ticktext=texts, autotickangles=[0, 90])
+    tilt = 30 if sum(map(len, texts)) > 30 else 0
+    return _axis(column.title, tickvals=places, ticktext=texts, tickangle=tilt)
 
 
 def _figure(
@@ -279,6 +280,7 @@ def parallel(trials: Trials, drawn: list[int], variables: Sequence[Column]) -> F
         "ticktext": [plain(column.title, 24) for column in columns],
         "range": [-0.3, len(columns) - 0.7],
         "side": "top",
+        "tickangle": -30 if len(columns) > 8 else 0,
     }
     down = {"visible": False, "range": [-0.1, 1.1]}
     return _figure(data, across, down, annotations=notes, dragmode="select", height=420)

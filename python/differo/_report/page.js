@@ -17,7 +17,7 @@ const template = {
     margin: { l: 60, r: 12, t: 28, b: 44 },
     showlegend: false,
     hovermode: "closest",
-    xaxis: axis,
+    xaxis: { ...axis, tickangle: 0 },
     yaxis: axis,
   },
 };
