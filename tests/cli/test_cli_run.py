@@ -16,7 +16,7 @@ import pytest
 from differo._simulator import extract, job
 from differo._simulator.description import Source
 from support.commands import Study, differo, python, simulated
-from support.running import PATIENCE, either_form, is_gone, lines, needs_posix, wait_until
+from support.running import PATIENCE, either_form, is_gone, lines, needs_posix, started, wait_until
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "filter"
 
@@ -377,6 +377,33 @@ def test_a_cluster_gets_the_files_returns_the_folders_and_stops_with_us(tmp_path
             assert process.wait(PATIENCE) == 128 + signal.SIGTERM
         wait_until(lambda: is_gone(lines(tmp_path / "pid")[0]))
     assert study.status()["nfev"] == 6
+
+
+def test_a_lost_scheduler_is_named_and_costs_no_result(tmp_path):
+    script = """
+        if id == 2:
+            note("waiting")
+            time.sleep(600)
+        print(x)"""
+    study = simulated(tmp_path, script, study="budget = 6\nworkers = 1")
+    cluster = """
+        import threading
+        from distributed import LocalCluster
+
+        options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+        cluster = LocalCluster(n_workers=1, processes=False, local_directory="far", **options)
+        print(cluster.scheduler_address, flush=True)
+        threading.Event().wait()
+    """
+    with (
+        started(tmp_path, cluster) as scheduler,
+        study.running("--scheduler", scheduler.stdout.readline().strip()) as process,
+    ):
+        wait_until(lambda: lines(tmp_path / "waiting"))
+        scheduler.kill()
+        said = process.communicate(timeout=PATIENCE)[1]
+    assert process.returncode == 1 and "lost the Dask scheduler" in said and "Traceback" not in said
+    assert (study.status()["nfev"], study.status()["failures"]) == (2, 0)
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
