@@ -20,6 +20,8 @@ lint: .venv/built .venv/dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin
 	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml differo._core
 
 # Builds the wheel, and tries it in a clean environment outside the checkout.
