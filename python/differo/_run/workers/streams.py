@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
+# NumPy 1 pickles a Generator or RandomState without showing the pickler its BitGenerator.
+_KINDS = (random.Random, np.random.BitGenerator, np.random.Generator, np.random.RandomState)
+
 
 def is_generator(thing: object) -> bool:
     # Not isinstance, which would wake lazy proxies.
     kind = type(thing)
-    return issubclass(kind, (np.random.BitGenerator, random.Random)) and not issubclass(
-        kind, random.SystemRandom
-    )
+    return issubclass(kind, _KINDS) and not issubclass(kind, random.SystemRandom)
 
 
 def all_generators() -> list[Any]:
@@ -35,4 +36,13 @@ def branch(generators: Iterable[Any], copy: int) -> None:
         if isinstance(generator, random.Random):
             generator.seed(f"{generator.getrandbits(128)} {copy}")
         else:
-            generator.state = type(generator)([*generator.random_raw(4).tolist(), copy]).state
+            bits = _bit_generator(generator)
+            bits.state = type(bits)([*bits.random_raw(4).tolist(), copy]).state
+
+
+def _bit_generator(generator: Any) -> Any:
+    if isinstance(generator, np.random.Generator):
+        return generator.bit_generator
+    if isinstance(generator, np.random.RandomState):
+        return generator._bit_generator
+    return generator
