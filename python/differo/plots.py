@@ -161,10 +161,13 @@ def _escaped(label: str) -> str:
 
 def _legend(figure: Figure, lines: dict[str, Any]) -> None:
     inches_per_entry = 0.7 + 0.08 * max(map(len, lines))
-    figure.legend(
+    legend = figure.legend(
         list(lines.values()),
-        list(map(_escaped, lines)),
+        [""] * len(lines),
         loc="outside upper center",
         ncols=max(1, int(figure.get_figwidth() / inches_per_entry)),
         frameon=False,
     )
+    # Given the labels at once, matplotlib 3.8 would drop those that start with an underscore.
+    for text, label in zip(legend.get_texts(), lines, strict=True):
+        text.set_text(_escaped(label))

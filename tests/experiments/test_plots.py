@@ -33,7 +33,7 @@ def drawn(figure):
 def test_convergence_shows_the_median_on_a_scale_that_fits(runs):
     figure = drawn(plots.convergence(runs))
     assert [axes.get_yscale() for axes in figure.axes] == ["log", "linear", "linear"]
-    assert len(figure.legends[0].texts) == 2
+    assert [text.get_text() for text in figure.legends[0].texts] == [r"\$\nope\$", "_de"]
     x, y = figure.axes[1].lines[0].get_data()
     assert (x[-1], y[-1]) == (1500, pytest.approx(-5))
     assert y[0] == sorted(run.trace[0] for run in runs[6:9])[1]
