@@ -2,9 +2,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := Cargo.toml Cargo.lock $(shell find rust -name '*.rs' -o -name Cargo.toml)
+FLOOR_TESTS := tests/experiments tests/integrations tests/process tests/report tests/study \
+	tests/cli/test_cli_run.py tests/run/test_script_objects.py tests/run/test_workers.py \
+	tests/engine/test_labels.py tests/engine/test_optimizer.py tests/engine/test_space.py tests/tables
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
+# pip compiles nothing for the further environments, so Python must keep what it compiles there.
+CACHING := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test lint package bench-env
+.PHONY: demo test lint package frameworks floors bench-env
 
 demo: .venv/built
 	$(BIN)/python examples/lennard_jones.py
@@ -30,6 +35,14 @@ package: .venv/built
 	$(BIN)/maturin build --release --locked --out dist
 	$(BIN)/python tests/try_install.py dist/*.whl
 
+# Runs the adapters under libEnsemble, Xopt, Optimas and lmfit themselves.
+frameworks: .venv/built .venv/frameworks/ready
+	$(CACHING) .venv/frameworks/bin/pytest -q tests/frameworks
+
+# Runs the tests that lean on other packages, with the oldest of each that pyproject.toml allows.
+floors: .venv/built .venv/floors/ready
+	$(CACHING) .venv/floors/bin/pytest -q -n 2 $(FLOOR_TESTS)
+
 bench-env: .venv/built .venv/bench
 
 # Builds are not isolated, so that Cargo's cache serves them. setuptools builds what has no wheel.
@@ -46,4 +59,24 @@ INSTALL := PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pip install -q --no-build-isola
 
 .venv/dev .venv/bench: pyproject.toml | .venv/built
 	$(INSTALL) ".[$(@F)]"
+	@touch $@
+
+# A further environment, which imports differo from the checkout and so needs no second build.
+define ENVIRONMENT
+$(BIN)/python -m venv --clear $(@D)
+echo "$(CURDIR)/python" > "$$(echo $(@D)/lib/python*/site-packages)/differo.pth"
+endef
+
+.venv/frameworks/ready: pyproject.toml tests/declared.py $(wildcard tests/frameworks/*.txt) | .venv/built
+	$(ENVIRONMENT)
+	$(BIN)/python tests/declared.py gest scipy > $(@D)/declared.txt
+	$(@D)/bin/pip install -q --no-compile -r $(@D)/declared.txt -r tests/frameworks/requirements.txt
+	$(@D)/bin/pip install -q --no-compile --no-deps -r tests/frameworks/without-dependencies.txt
+	@touch $@
+
+.venv/floors/ready: pyproject.toml tests/declared.py | .venv/built
+	$(ENVIRONMENT)
+	$(BIN)/python tests/declared.py --floors > $(@D)/declared.txt
+	$(@D)/bin/pip install -q --no-compile -r $(@D)/declared.txt \
+		hypothesis pandas playwright pytest pytest-xdist
 	@touch $@
