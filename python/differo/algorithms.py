@@ -109,13 +109,15 @@ class _Selecting(Algorithm):
 
 
 class Auto(_Shrinking, name="auto"):
-    """The default. It sizes itself to the budget, restarts, and screens trials with a model.
+    """The default. Local searches and ever broader populations share the evaluations.
 
-    The model costs time, so it is left out where a budget past both 2,000 D and 20,000 suggests a
-    cheap objective. `model` overrides that guess.
+    A model screens the populations' trials. It costs time, so it is left out late in a run whose
+    budget, past both 2,000 D and 20,000, suggests a cheap objective. `model` overrides that guess.
+    `without` names local searchers to leave out.
     """
 
     model: bool | None = _DEFAULT
+    without: Sequence[Literal["polish", "neighbours", "multistart"]] = _DEFAULT
 
 
 class DPDE(_Shrinking, _Adaptive, name="dpde"):

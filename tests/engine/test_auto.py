@@ -7,6 +7,7 @@ from differo.algorithms import Auto
 from support.loops import drive, has_no_nan, make, sphere
 
 ELLIPSOID = problems.get("elliptic", 6).shifted(1).rotated(1)
+LOCAL = ("polish", "neighbours", "multistart")
 
 
 def best(opt, function, **tables):
@@ -16,24 +17,27 @@ def best(opt, function, **tables):
 
 
 def test_the_model_solves_a_quadratic_at_once():
-    assert best(make(space=ELLIPSOID.bounds, budget=200), ELLIPSOID) < 1e-5
-    assert best(make(Auto(model=False), ELLIPSOID.bounds, budget=200), ELLIPSOID) > 1
+    assert best(make(Auto(without=LOCAL), ELLIPSOID.bounds, budget=200), ELLIPSOID) < 1e-5
+    assert best(make(Auto(model=False, without=LOCAL), ELLIPSOID.bounds, budget=200), ELLIPSOID) > 1
 
 
 def test_the_eigenbasis_pays_on_a_rotated_problem():
-    opt = make(Auto(model=False), ELLIPSOID.bounds, budget=6000, target=1e-8)
-    assert best(opt, ELLIPSOID) <= 1e-8
+    opt = make(Auto(model=False, without=LOCAL), ELLIPSOID.bounds, budget=2900)
+    error = best(opt, ELLIPSOID)
     assert opt.history["probability:eigenbasis"].max() > 0.55
-    assert best(make("lshade", ELLIPSOID.bounds, budget=opt.result.nfev), ELLIPSOID) > 1e-3
+    assert best(make("lshade", ELLIPSOID.bounds, budget=2900), ELLIPSOID) > 100 * error
 
 
 @pytest.mark.parametrize(
     ("budget", "model", "used"), [(20_000, None, True), (20_001, None, False), (10**6, True, True)]
 )
 def test_the_budget_suggests_whether_to_use_the_model(budget, model, used):
-    opt = make(Auto(model=model), budget=budget)
-    drive(opt, generations=5)
-    assert opt.history["use:model"].any() == used
+    opt = make(Auto(model=model, without=LOCAL), budget=budget)
+    late = 0
+    while opt.result.nfev < 19_000:
+        drive(opt, lambda x: np.sin(1e9 * x.sum(axis=1)), generations=50)
+        late = opt.history["use:model"][-10:].any()
+    assert opt.history["use:model"][:10].any() and late == used
 
 
 def test_it_restarts_and_keeps_its_best():

@@ -257,14 +257,15 @@ def test_numpys_global_state_is_neither_read_nor_moved(algorithm):
 def test_pending_trials_survive_a_save_and_another_process(tmp_path):
     expected = {}
     for algorithm in algorithms.names():
-        opt = Optimizer(BOX, budget=1500, algorithm=algorithm, seed=0)
+        options = {"budget": 1500, "algorithm": algorithm, "seed": 0, "batch_size": 9}
+        opt = Optimizer(BOX, **options)
         first = opt.ask()
         opt.tell(first, sphere(first.x))
         early = opt.ask()[7:]
         opt.tell(early, sphere(early.x))
         assert len(opt.pending) == 7
         opt.save(tmp_path / f"{algorithm}.snapshot")
-        result = finish(Optimizer(BOX, budget=1500, algorithm=algorithm, seed=0))
+        result = finish(Optimizer(BOX, **options))
         expected[algorithm] = [result.x.tolist(), result.fun]
     script = """
         import json, pathlib, differo

@@ -13,6 +13,7 @@ from differo._engine import convert, labels
 from differo._engine.alignment import Alignment, ColumnOrders, are_plain
 from differo._engine.batch import Batch, Trials, ids_of
 from differo._engine.result import Population, Result, read_result
+from differo._engine.rules import Rules
 from differo._engine.space import Points, Space, SpaceLike, Variable
 from differo._engine.types import Floats
 
@@ -85,13 +86,18 @@ class Optimizer:
     Args:
         space: (low, high) pairs, an (n, 2) array, SciPy `Bounds`, or a list or dict of pairs,
             `Real`, `Integer` and `Categorical`.
-        budget: The evaluations to spend.
+        budget: The evaluations to spend. Without one, the search goes on until it has converged,
+            under a cap of 100,000 evaluations for each variable.
         algorithm: One of `differo.algorithms.names()`, or a settings object from that module.
         seed: Decides every random draw. Without one, `result.seed` tells the one drawn.
         x0: A point, or several, to ask first: arrays or dicts of params.
         maximize: Look for the highest value.
         target: Stop at a feasible value this good.
         patience: Stop when a generation closes after this many evaluations without improvement.
+        tol: Stop when independent searches keep failing to beat the best value by this share of
+            it. Without a budget it is 1e-8 by default; with one, there is no such stop by default.
+        rules: Cheap functions of the point, or SciPy constraints. No trial is handed out at which
+            one of their values is above 0. A named space gives them a dict of params.
         batch_size: How many trials you evaluate at once. No generation but the last is smaller.
         unique: Never ask a point twice. By default, on where every variable is discrete.
         threads: The threads that breed a large batch. By default, one for each core.
@@ -102,13 +108,15 @@ class Optimizer:
         self,
         space: SpaceLike,
         *,
-        budget: int,
+        budget: int | None = None,
         algorithm: str | algorithms.Algorithm = "auto",
         seed: int | None = None,
         x0: Points | None = None,
         maximize: bool = False,
         target: float | None = None,
         patience: int | None = None,
+        tol: float | None = None,
+        rules: Any = None,
         batch_size: int | None = None,
         unique: bool | None = None,
         threads: int | None = None,
@@ -116,18 +124,30 @@ class Optimizer:
     ) -> None:
         self._space = Space.parse(space)
         self._options: dict[str, Any] = {
-            "budget": convert.count("budget", budget),
             "algorithm": algorithms._describe(algorithm, self._space),
             "seed": convert.seed(seed),
             "x0": [] if x0 is None else self._space.points("x0", x0).tolist(),
             "maximize": convert.flag("maximize", maximize),
-            **_optional(convert.real, target=target, equality_tolerance=equality_tolerance),
+            **_optional(
+                convert.real, target=target, tol=tol, equality_tolerance=equality_tolerance
+            ),
             **_optional(convert.count, patience=patience, batch_size=batch_size, threads=threads),
             **_optional(convert.flag, unique=unique),
         }
+        if budget is not None:
+            self._options["budget"] = convert.count("budget", budget)
         self._engine = _core.Engine(self._space.to_core(), self._options)
         self._space.seed = self.seed
         self._column_orders: ColumnOrders = {}
+        self._set_rules(rules)
+
+    def _set_rules(self, given: Any) -> None:
+        tolerance = self._options["equality_tolerance"]
+        tolerance = EQUALITY_TOLERANCE if tolerance is None else tolerance
+        self._given_rules, self._rules = given, Rules.parse(given, self._space, tolerance)
+        if self._rules:
+            self._engine.require_rules()
+        self._has_rules = self._engine.has_rules()
 
     def ask(self, n: int | None = None) -> Batch:
         """Trials to evaluate.
@@ -138,7 +158,16 @@ class Optimizer:
         `ask(n)` gives n new trials, however many are pending, and fewer only when the run has no
         more to give. Use it where several consumers share the optimizer.
         """
-        ids, x = self._engine.ask(None if n is None else convert.count("n", n))
+        count = None if n is None else convert.count("n", n)
+        if not self._has_rules:
+            ids, x = self._engine.ask(count)
+        elif self._rules:
+            ids, x = self._engine.ask_under(count, self._rules)
+        else:
+            raise ValueError(
+                "this run has rules, and a snapshot holds no code: give them again, as in "
+                "Optimizer.load(path, rules=...)"
+            )
         return Batch(ids, x, self._space)
 
     def tell(
@@ -173,11 +202,13 @@ class Optimizer:
     ) -> None:
         """Points evaluated elsewhere, as arrays, dicts of params or a table: a warm start.
 
-        They guide the search and count for `result` and `target`, but cost no budget.
+        They guide the search and count for `result` and `target`, but cost no budget. One that
+        breaks a rule is left out.
         """
         points, rows = self._space.labelled_points("x", x)
         alignment = Alignment(len(points), rows, orders=self._column_orders)
-        self._engine.add(points, *_aligned(alignment, values, constraints, equalities))
+        results = _aligned(alignment, values, constraints, equalities)
+        self._engine.add(points, *results, self._rules)
         self._column_orders = alignment.orders
 
     def cancel(self, ids: Trials) -> None:
@@ -229,7 +260,7 @@ class Optimizer:
 
     @property
     def budget(self) -> int:
-        """The budget, with its extensions."""
+        """The budget, with its extensions. For a run without one, its cap."""
         return self._engine.budget()
 
     @property
@@ -260,35 +291,40 @@ class Optimizer:
         self._engine.save(path)
 
     @_constructor
-    def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a snapshot. It runs no code from the file, and refuses a damaged or newer one."""
+    def load(cls, path: str | os.PathLike[str], *, rules: Any = None) -> Self:
+        """Read a snapshot. It runs no code from the file, and refuses a damaged or newer one.
+
+        A run that has rules needs them again before it can ask.
+        """
         with open(path, "rb") as file, convert.about(os.fspath(path)):
             if (data := file.read()).startswith(SQLITE_MAGIC):
                 raise ValueError(
                     "this is a database, not a snapshot. The same call of `minimize` resumes a "
                     "checkpoint, and `differo status` or `differo export` reads it"
                 )
-            return cls.from_bytes(data)
+            return cls.from_bytes(data, rules=rules)
 
     def to_bytes(self) -> bytes:
         """A snapshot of the whole state, with pending trials and the random streams."""
         return self._engine.to_bytes()
 
     @_constructor
-    def from_bytes(cls, data: bytes | bytearray | memoryview) -> Self:
+    def from_bytes(cls, data: bytes | bytearray | memoryview, *, rules: Any = None) -> Self:
         optimizer = cls.__new__(cls)
-        optimizer.__setstate__(memoryview(data).tobytes())
+        optimizer.__setstate__((memoryview(data).tobytes(), rules))
         return optimizer
 
-    def __getstate__(self) -> bytes:
-        return self.to_bytes()
+    def __getstate__(self) -> tuple[bytes, Any]:
+        return self.to_bytes(), self._given_rules
 
-    def __setstate__(self, data: bytes) -> None:
+    def __setstate__(self, state: tuple[bytes, Any] | bytes) -> None:
+        data, rules = (state, None) if isinstance(state, bytes) else state
         self._engine = _core.Engine.from_bytes(data)
         self._space = Space.from_core(self._engine.variables())
         self._options = self._engine.options()
         self._space.seed = self.seed
         self._column_orders = {}
+        self._set_rules(rules)
 
     def __repr__(self) -> str:
         result, pending = self.result, len(self.pending)
@@ -297,4 +333,4 @@ class Optimizer:
 
     def _replay(self, first_id: int, x: ArrayLike) -> None:
         """The study store's hook: repeat an ask whose new trials a journal recorded."""
-        self._engine.replay(first_id, self._space.points("x", x))
+        self._engine.replay(first_id, self._space.points("x", x), self._rules)

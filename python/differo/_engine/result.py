@@ -32,7 +32,8 @@ class Result:
     success: bool
     """Whether there is a feasible point."""
     stop_reason: str | None
-    """One of "budget", "target", "patience", "exhausted" and what `stop` was given; or None."""
+    """One of "budget", "converged", "target", "patience", "exhausted" and "rules", or what `stop`
+    was given. None while the run goes on."""
     message: str
     seed: int
     history: dict[str, Any] | None = field(default=None, repr=False)

@@ -100,6 +100,7 @@ class _Run:
         self.finished: list[Evaluation] = []
         self.streak = Streak(result, self.strict, self.retries)
         self.warned = self.refunded = False
+        self.generations = self.asked = 0
 
     def loop(self, deadline: float, watch: Watch | None) -> str | None:
         self.enqueue(self.ledger.optimizer.pending)
@@ -152,11 +153,14 @@ class _Run:
 
     def generation(self) -> Batch:
         batch, size = self.ledger.ask(), self.workers.size
-        if not self.warned and 0 < len(batch) < size and self.ledger.optimizer.remaining:
+        self.generations, self.asked = self.generations + 1, self.asked + len(batch)
+        mean = self.asked / self.generations
+        # Small generations are usual among large ones, so the first few say little.
+        if not self.warned and self.asked >= 50 and mean < size and self.ledger.optimizer.remaining:
             self.warned = True
             warnings.warn(
-                f"{size} workers share a generation of {len(batch)} trials, so some are idle: "
-                f"set batch_size to {size}, or run asynchronously",
+                f"{size} workers share generations of {mean:.0f} trials on average, so some are "
+                f"idle: set batch_size to {size}, or run asynchronously",
                 stacklevel=6,
             )
         return batch

@@ -8,11 +8,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from differo._engine import convert
+from differo._engine.constraints import parse as parse_constraints
 from differo._engine.optimizer import Optimizer
 from differo._engine.result import Result
 from differo._engine.space import Space, SpaceLike
 from differo._run import arguments, serial
-from differo._run.constraints import parse as parse_constraints
 from differo._run.ledger import Ledger, Unsaved
 from differo._run.objective import Objective
 from differo._run.outages import Outage

@@ -10,10 +10,10 @@ import numpy as np
 
 from differo._engine import convert
 from differo._engine.alignment import by_row
+from differo._engine.constraints import ConstraintFunction
 from differo._engine.evaluation import Evaluation
 from differo._engine.space import Space
 from differo._engine.types import Floats
-from differo._run.constraints import ConstraintFunction
 from differo._run.outcome import Outcome, read_outputs
 
 

@@ -33,6 +33,7 @@ mod settings;
 pub mod algorithms;
 mod de;
 mod kernels;
+mod local;
 mod model;
 mod optimizer;
 mod problem;
@@ -43,7 +44,7 @@ mod threads;
 
 pub use de::selectors;
 pub use error::{Error, Result};
-#[doc(hidden)]
-pub use optimizer::Request;
 pub use optimizer::{Batch, Best, Optimizer, Options, Stop};
 pub use problem::{Choice, Domain, Evaluations, Space, Variable};
+#[doc(hidden)]
+pub use {optimizer::Request, problem::Rules};

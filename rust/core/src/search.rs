@@ -7,9 +7,10 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
+use crate::algorithms::Kind;
 use crate::de::{Breeding, Member};
 use crate::kernels::{Row, Rows};
-use crate::problem::{Constraints, Fitness, Gain, Space};
+use crate::problem::{Constraints, Fitness, Gain, RuleValues, Space};
 use crate::rng::Rng;
 
 /// What the optimizer shares with every algorithm.
@@ -19,11 +20,48 @@ pub(crate) struct Context {
     /// Every point in use, in the search's coordinates.
     pub rows: Rows,
     pub constraints: Constraints,
+    pub rules: RuleValues,
     pub budget: u64,
     /// The results in closed generations.
     pub used: u64,
     /// How many trials the caller evaluates at once. No generation is smaller.
     pub batch_size: usize,
+    /// If the run is to stop when it has converged, the relative gain that it cares about.
+    pub tol: Option<f64>,
+}
+
+impl Context {
+    /// A point's limits: its inequalities, both sides of each equality, and its rules. Each holds
+    /// where it is at most 0, and is NaN where it is unknown.
+    pub fn limits(&self, row: Row) -> Vec<f64> {
+        let mut limits = self.constraints.limits(row);
+        limits.extend(self.rules.of(row));
+        limits
+    }
+
+    pub fn limit_count(&self) -> usize {
+        let (inequalities, equalities) = self.constraints.shape.unwrap_or((0, 0));
+        inequalities + 2 * equalities + self.rules.count
+    }
+
+    /// How far below 0 it is of use to take a limit: for an equality, to its middle.
+    pub fn depth_of_limit(&self, index: usize) -> f64 {
+        let (inequalities, equalities) = self.constraints.shape.unwrap_or((0, 0));
+        let is_equality = (inequalities..inequalities + 2 * equalities).contains(&index);
+        if is_equality { 0.9 * self.constraints.tolerance } else { f64::INFINITY }
+    }
+
+    /// The relative difference within which a population's values are all the same.
+    pub fn agreement(&self) -> f64 {
+        self.tol.map_or(0.0, |tol| 1e-2 * tol).max(1e-13)
+    }
+
+    /// The same point in a row of its own, with its constraints' values.
+    pub fn duplicate(&mut self, entry: Entry) -> Entry {
+        let row = self.rows.duplicate(entry.row);
+        self.constraints.copy(entry.row, row);
+        Entry { row, ..entry }
+    }
 }
 
 /// How a trial came to be.
@@ -35,6 +73,10 @@ pub(crate) enum Origin {
     Sampled,
     /// A population bred it.
     Bred(Breeding),
+    /// A local searcher expects it to be better than the point that it comes from.
+    Step(Kind),
+    /// A local searcher measures a slope with it.
+    Probe(Kind),
 }
 
 impl Origin {
@@ -42,6 +84,14 @@ impl Origin {
     pub fn breeding(&self) -> Option<&Breeding> {
         match self {
             Self::Bred(breeding) => Some(breeding),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub fn searcher(&self) -> Option<Kind> {
+        match self {
+            Self::Step(kind) | Self::Probe(kind) => Some(*kind),
             _ => None,
         }
     }
@@ -75,14 +125,24 @@ pub(crate) struct Trial {
 pub(crate) struct Proposal {
     /// How many uncommitted proposals come before it.
     pub position: usize,
+    /// How many proposals for this position have been turned down.
+    pub attempt: u32,
     /// The stream of the id that it would get.
     pub rng: Rng,
     /// The search fills this in.
     pub origin: Origin,
 }
 
+impl Proposal {
+    #[inline]
+    pub fn new(seed: u64, id: u64, position: usize, attempt: u32) -> Self {
+        let rng = Rng::keyed(seed ^ (u64::from(attempt) << 40), id);
+        Self { position, attempt, rng, origin: Origin::Outside }
+    }
+}
+
 /// The trials that were handed out, and are in no closed generation.
-#[derive(Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Outstanding {
     pub count: usize,
     /// Every later trial has this id or a higher one.
@@ -98,11 +158,11 @@ pub(crate) trait Search: Sync {
     /// consecutive. Threads may share out a batch.
     fn propose(&self, cx: &Context, proposals: &mut [Proposal], points: &mut [f64]);
 
-    /// These proposals, from position 0 on, have become trials.
-    fn commit(&mut self, proposals: &[Proposal]);
+    /// These proposals, from position 0 on, have become the trials from this id on.
+    fn commit(&mut self, first_id: u64, proposals: &[Proposal]);
 
     /// A trial will have no result.
-    fn cancel(&mut self, origin: Origin);
+    fn cancel(&mut self, trial: &Trial);
 
     /// Takes a generation's results, in id order, and their rows.
     fn observe(&mut self, cx: &mut Context, trials: &mut [Trial]);
@@ -111,13 +171,19 @@ pub(crate) trait Search: Sync {
     fn add(&mut self, cx: &mut Context, entry: Entry);
 
     /// Catches up with the points added since the last call of any other method.
-    fn absorb(&mut self, cx: &mut Context);
+    fn absorb(&mut self, cx: &mut Context, outstanding: Outstanding);
 
     /// The budget has grown by this many evaluations.
     fn extend(&mut self, cx: &Context, evaluations: u64);
 
-    /// Decides what the next generation is to be, after a close or an extension.
-    fn advance(&mut self, cx: &mut Context, outstanding: Outstanding);
+    /// Decides what the next generation is to be, after a close or an extension. Returns whether
+    /// a search has ended, and an independent one begun.
+    fn advance(&mut self, cx: &mut Context, outstanding: Outstanding) -> bool;
+
+    /// Whether it wants to know by how much a failed trial broke its constraints.
+    fn learns_from_failures(&self) -> bool {
+        false
+    }
 
     /// The population that users see.
     fn members(&self) -> &[Member];

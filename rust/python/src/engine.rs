@@ -3,8 +3,11 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::thread::{self, ThreadId};
 
-use differo::{Best, Evaluations, Optimizer, Request, Space, algorithms::Algorithm};
+use differo::{
+    Best, Evaluations, Optimizer, Options, Request, Rules, Space, algorithms::Algorithm,
+};
 use numpy::{PyArray1, PyArray2, PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::{PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
@@ -26,7 +29,11 @@ type Found<'py> = (Vector<'py>, f64, Vector<'py>, Vector<'py>, f64);
 type Summary<'py> = (Option<Found<'py>>, (u64, u64, u64), Option<(String, String)>);
 
 #[pyclass(frozen, module = "differo._core")]
-pub struct Engine(Mutex<Optimizer>);
+pub struct Engine {
+    optimizer: Mutex<Optimizer>,
+    /// Python's rules run under the lock, so a call from one of them would wait for ever.
+    thread_in_rules: Mutex<Option<ThreadId>>,
+}
 
 /// Runs a call of the core, without the GIL if it is `long`. A panic becomes an exception.
 fn call<T: Send>(
@@ -67,15 +74,57 @@ fn evaluations<'a>(
 }
 
 impl Engine {
-    fn lock(&self, py: Python) -> MutexGuard<'_, Optimizer> {
-        self.0.lock_py_attached(py).unwrap_or_else(PoisonError::into_inner)
+    fn around(optimizer: Optimizer) -> Self {
+        Self { optimizer: optimizer.into(), thread_in_rules: None.into() }
+    }
+
+    fn thread_in_rules(&self) -> MutexGuard<'_, Option<ThreadId>> {
+        self.thread_in_rules.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn lock(&self, py: Python) -> PyResult<MutexGuard<'_, Optimizer>> {
+        if let Ok(optimizer) = self.optimizer.try_lock() {
+            return Ok(optimizer);
+        }
+        if *self.thread_in_rules() == Some(thread::current().id()) {
+            return Err(PyRuntimeError::new_err("a rule must not use the optimizer that calls it"));
+        }
+        Ok(self.optimizer.lock_py_attached(py).unwrap_or_else(PoisonError::into_inner))
+    }
+
+    /// Runs a call of the core that may use a Python function from (n, d) points to (n, m) values.
+    /// An exception from that function passes through.
+    fn under_rules<T: Send>(
+        &self,
+        py: Python,
+        function: &Py<PyAny>,
+        work: impl FnOnce(&mut Optimizer, Rules) -> differo::Result<T> + Send,
+    ) -> PyResult<T> {
+        let optimizer = &mut *self.lock(py)?;
+        let (dimension, mut raised) = (optimizer.space().dimension(), None);
+        let evaluate = |py: Python, points: &[f64]| -> PyResult<Vec<f64>> {
+            let x =
+                PyArray1::from_slice(py, points).reshape([points.len() / dimension, dimension])?;
+            let values: PyReadonlyArray2<f64> = function.bind(py).call1((x,))?.extract()?;
+            Ok(values.as_slice()?.to_vec())
+        };
+        let mut rules = |points: &[f64]| {
+            Python::attach(|py| evaluate(py, points)).map_err(|error| {
+                raised = Some(error);
+                differo::Error::Invalid("a rule raised an exception".into())
+            })
+        };
+        *self.thread_in_rules() = Some(thread::current().id());
+        let outcome = call(py, true, || work(optimizer, &mut rules));
+        *self.thread_in_rules() = None;
+        raised.map_or(outcome, Err)
     }
 
     fn trials<'py>(&self, py: Python<'py>, request: Request) -> PyResult<Trials<'py>> {
         // The core writes straight into the caller's array, which need not be zeroed first.
         static EMPTY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
         let empty = EMPTY.import(py, "numpy", "empty")?;
-        let optimizer = &mut *self.lock(py);
+        let optimizer = &mut *self.lock(py)?;
         let count = optimizer.count(request).map_err(refused)?;
         let x =
             empty.call1(((count, optimizer.space().dimension()),))?.cast_into::<PyArray2<f64>>()?;
@@ -90,22 +139,28 @@ impl Engine {
 impl Engine {
     #[new]
     fn new(py: Python, variables: &Bound<PyAny>, options: &Bound<PyAny>) -> PyResult<Self> {
-        let (variables, options) = (read(variables)?, read(options)?);
-        call(py, false, || Optimizer::new(Space::new(variables)?, options)).map(|o| Self(o.into()))
+        let has_budget = options.contains("budget")?;
+        let (variables, options): (_, Options) = (read(variables)?, read(options)?);
+        let build = || {
+            let space = Space::new(variables)?;
+            let options = if has_budget { options } else { options.without_budget(&space)? };
+            Optimizer::new(space, options)
+        };
+        call(py, false, build).map(Self::around)
     }
 
     #[staticmethod]
     fn from_bytes(py: Python, data: &[u8]) -> PyResult<Self> {
-        call(py, true, || Optimizer::from_bytes(data)).map(|optimizer| Self(optimizer.into()))
+        call(py, true, || Optimizer::from_bytes(data)).map(Self::around)
     }
 
     fn to_bytes<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
-        let optimizer = &*self.lock(py);
+        let optimizer = &*self.lock(py)?;
         Ok(PyBytes::new(py, &call(py, true, || Ok(optimizer.to_bytes()))?))
     }
 
     fn save(&self, py: Python, path: PathBuf) -> PyResult<()> {
-        let optimizer = &*self.lock(py);
+        let optimizer = &*self.lock(py)?;
         call(py, true, || Ok(optimizer.save(&path)))?.map_err(|error| match error.raw_os_error() {
             Some(code) if cfg!(unix) => {
                 PyOSError::new_err((code, format!("cannot save: {error}"), path.into_os_string()))
@@ -118,13 +173,46 @@ impl Engine {
         self.trials(py, n.map_or(Request::Generation, Request::New))
     }
 
+    fn ask_under<'py>(
+        &self,
+        py: Python<'py>,
+        n: Option<usize>,
+        rules: Py<PyAny>,
+    ) -> PyResult<Trials<'py>> {
+        let request = n.map_or(Request::Generation, Request::New);
+        let (batch, dimension) = self.under_rules(py, &rules, |optimizer, rules| {
+            Ok((optimizer.ask_under(request, rules)?, optimizer.space().dimension()))
+        })?;
+        let x = PyArray1::from_vec(py, batch.x).reshape([batch.ids.len(), dimension])?;
+        Ok((PyArray1::from_iter(py, batch.ids.into_iter().map(|id| id as i64)), x))
+    }
+
+    fn has_rules(&self, py: Python) -> PyResult<bool> {
+        Ok(self.lock(py)?.has_rules())
+    }
+
+    fn require_rules(&self, py: Python) -> PyResult<()> {
+        self.lock(py)?.require_rules();
+        Ok(())
+    }
+
     fn pending<'py>(&self, py: Python<'py>) -> PyResult<Trials<'py>> {
         self.trials(py, Request::Pending)
     }
 
-    fn replay(&self, py: Python, first_id: u64, x: PyReadonlyArray2<f64>) -> PyResult<()> {
-        let (optimizer, x) = (&mut *self.lock(py), x.as_slice()?);
-        call(py, true, || optimizer.replay(first_id, x))
+    fn replay(
+        &self,
+        py: Python,
+        first_id: u64,
+        x: PyReadonlyArray2<f64>,
+        rules: Option<Py<PyAny>>,
+    ) -> PyResult<()> {
+        let x = x.as_slice()?;
+        if let Some(rules) = rules {
+            return self.under_rules(py, &rules, |run, rules| run.replay(first_id, x, Some(rules)));
+        }
+        let optimizer = &mut *self.lock(py)?;
+        call(py, true, || optimizer.replay(first_id, x, None))
     }
 
     fn tell(
@@ -136,7 +224,7 @@ impl Engine {
         equalities: Table,
     ) -> PyResult<()> {
         let (ids, results) = (trial_ids(&ids)?, evaluations(&values, &constraints, &equalities)?);
-        let optimizer = &mut *self.lock(py);
+        let optimizer = &mut *self.lock(py)?;
         call(py, is_long(optimizer, ids.len()), || optimizer.tell(&ids, results))
     }
 
@@ -147,66 +235,75 @@ impl Engine {
         values: PyReadonlyArray1<f64>,
         constraints: Table,
         equalities: Table,
+        rules: Option<Py<PyAny>>,
     ) -> PyResult<()> {
         let (x, results) = (x.as_slice()?, evaluations(&values, &constraints, &equalities)?);
-        let optimizer = &mut *self.lock(py);
+        if let Some(rules) = rules {
+            return self
+                .under_rules(py, &rules, |run, rules| run.add_under(x, results, Some(rules)));
+        }
+        let optimizer = &mut *self.lock(py)?;
         call(py, true, || optimizer.add(x, results))
     }
 
     fn cancel(&self, py: Python, ids: PyReadonlyArray1<i64>) -> PyResult<()> {
-        let (ids, optimizer) = (trial_ids(&ids)?, &mut *self.lock(py));
+        let (ids, optimizer) = (trial_ids(&ids)?, &mut *self.lock(py)?);
         call(py, false, || optimizer.cancel(&ids))
     }
 
     fn extend(&self, py: Python, evaluations: u64) -> PyResult<()> {
-        let optimizer = &mut *self.lock(py);
+        let optimizer = &mut *self.lock(py)?;
         call(py, false, || optimizer.extend(evaluations))
     }
 
-    fn stop(&self, py: Python, reason: &str) {
-        self.lock(py).stop(reason);
+    fn stop(&self, py: Python, reason: &str) -> PyResult<()> {
+        self.lock(py)?.stop(reason);
+        Ok(())
     }
 
-    fn done(&self, py: Python) -> bool {
-        self.lock(py).done()
+    fn done(&self, py: Python) -> PyResult<bool> {
+        Ok(self.lock(py)?.done())
     }
 
-    fn remaining(&self, py: Python) -> u64 {
-        self.lock(py).remaining()
+    fn remaining(&self, py: Python) -> PyResult<u64> {
+        Ok(self.lock(py)?.remaining())
     }
 
-    fn budget(&self, py: Python) -> u64 {
-        self.lock(py).budget()
+    fn budget(&self, py: Python) -> PyResult<u64> {
+        Ok(self.lock(py)?.budget())
     }
 
-    fn summary<'py>(&self, py: Python<'py>) -> Summary<'py> {
-        let optimizer = self.lock(py);
+    fn summary<'py>(&self, py: Python<'py>) -> PyResult<Summary<'py>> {
+        let optimizer = self.lock(py)?;
         let array = |cells: &[f64]| PyArray1::from_slice(py, cells);
         let found = |b: &Best| {
             (array(&b.x), b.value, array(&b.inequalities), array(&b.equalities), b.violation)
         };
-        (
+        Ok((
             optimizer.best().map(found),
             (optimizer.evaluations(), optimizer.generations(), optimizer.failures()),
             optimizer.stop_reason().map(|stop| (stop.reason().into(), stop.to_string())),
-        )
+        ))
     }
 
-    fn population<'py>(&self, py: Python<'py>) -> (Vector<'py>, Vector<'py>) {
-        let (x, values) = self.lock(py).population();
-        (PyArray1::from_vec(py, x), PyArray1::from_vec(py, values))
+    fn population<'py>(&self, py: Python<'py>) -> PyResult<(Vector<'py>, Vector<'py>)> {
+        let (x, values) = self.lock(py)?.population();
+        Ok((PyArray1::from_vec(py, x), PyArray1::from_vec(py, values)))
     }
 
-    fn history<'py>(&self, py: Python<'py>) -> Vec<(String, Vector<'py>)> {
-        let columns = self.lock(py).history();
-        columns.into_iter().map(|(name, column)| (name, PyArray1::from_vec(py, column))).collect()
+    fn history<'py>(&self, py: Python<'py>) -> PyResult<Vec<(String, Vector<'py>)>> {
+        let columns = self.lock(py)?.history();
+        Ok(columns
+            .into_iter()
+            .map(|(name, column)| (name, PyArray1::from_vec(py, column)))
+            .collect())
     }
 
     fn variables<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        Ok(pythonize(py, self.lock(py).space().variables())?)
+        Ok(pythonize(py, self.lock(py)?.space().variables())?)
     }
 
     fn options<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        Ok(pythonize(py, self.lock(py).options())?)
+        Ok(pythonize(py, self.lock(py)?.options())?)
     }
 }

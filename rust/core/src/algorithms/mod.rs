@@ -14,6 +14,8 @@ use crate::{Error, Result, Space, rng::Rng};
 
 pub use crate::de::mutation::{Mutation, Strategy};
 pub use crate::de::parts::Crossover;
+#[doc(hidden)]
+pub use auto::Kind;
 pub use custom::{ControlRule, SurvivalRule};
 pub use dpde::Jump;
 pub use mide::Guidance;
@@ -25,11 +27,22 @@ pub(crate) struct Setup<'a> {
     pub dimension: usize,
     pub budget: u64,
     pub seed: u64,
+    /// The number of points in `x0`.
+    pub starts: usize,
+    /// Whether the run may stop before its budget is spent, because it has converged.
+    pub may_converge: bool,
 }
 
 impl<'a> Setup<'a> {
     pub fn new(space: &'a Space, budget: u64, seed: u64) -> Self {
-        Self { space, dimension: space.free.len().max(1), budget, seed }
+        Self {
+            space,
+            dimension: space.free.len().max(1),
+            budget,
+            seed,
+            starts: 0,
+            may_converge: false,
+        }
     }
 
     /// One population for the whole budget. Refuses parts that cannot work.
@@ -141,6 +154,14 @@ impl Algorithm {
     /// Those that have a name to go by: all but [`Custom`], which is nothing without its settings.
     pub fn named() -> Vec<Self> {
         Self::all().into_iter().filter(|algorithm| !matches!(algorithm, Self::Custom(_))).collect()
+    }
+
+    /// Whether its schedules run over the budget, so that it cannot do without one.
+    pub(crate) fn needs_budget(&self) -> bool {
+        !matches!(
+            self,
+            Self::Auto(_) | Self::AdapssJade(_) | Self::De(_) | Self::Jade(_) | Self::Shade(_)
+        )
     }
 
     /// Refuses settings that no problem could make work.

@@ -96,7 +96,7 @@ impl Evolution {
     }
 
     /// Adds a member to a population that is still forming.
-    pub(super) fn enrol(&mut self, cx: &mut Context, entry: Entry) {
+    pub fn enrol(&mut self, cx: &mut Context, entry: Entry) {
         self.population.push(entry);
         if self.generation_size(cx) > 0 {
             return;

@@ -104,6 +104,20 @@ impl<V: Variant> Method<V> {
         stalled
     }
 
+    /// Ranks the population again, if points were put into it.
+    pub fn catch_up(&mut self, cx: &mut Context) {
+        if self.changed {
+            self.prepare(cx);
+        }
+    }
+
+    /// This many trials were handed out.
+    pub fn take_turns(&mut self, count: usize) {
+        if self.de.can_breed() {
+            self.de.parents.take(count, &self.de.population);
+        }
+    }
+
     /// Whether it holds this very point already, or the point failed: then `add` drops it.
     pub fn ignores(&self, cx: &Context, entry: Entry) -> bool {
         entry.fitness.failed() || self.de.population.contains(entry, &cx.rows)
@@ -124,7 +138,7 @@ impl<V: Variant> Method<V> {
     fn has_collapsed(&self, cx: &Context) -> bool {
         let population = &self.de.population;
         self.de.stall.generations >= 200
-            || population.agrees(population.len(), 1e-13)
+            || population.agrees(population.len(), cx.agreement())
             || population.is_within(1e-12, &cx.space, &cx.rows)
     }
 }
@@ -146,14 +160,12 @@ impl<V: Variant> Search for Method<V> {
         }
     }
 
-    fn commit(&mut self, proposals: &[Proposal]) {
-        if self.de.can_breed() {
-            self.de.parents.take(proposals.len(), &self.de.population);
-        }
+    fn commit(&mut self, _: u64, proposals: &[Proposal]) {
+        self.take_turns(proposals.len());
     }
 
-    fn cancel(&mut self, origin: Origin) {
-        if let Some(breeding) = origin.breeding()
+    fn cancel(&mut self, trial: &Trial) {
+        if let Some(breeding) = trial.origin.breeding()
             && self.de.population.find(breeding.parent, breeding.slot as usize).is_some()
         {
             self.de.parents.freed.push_back(breeding.parent);
@@ -199,10 +211,8 @@ impl<V: Variant> Search for Method<V> {
         }
     }
 
-    fn absorb(&mut self, cx: &mut Context) {
-        if self.changed {
-            self.prepare(cx);
-        }
+    fn absorb(&mut self, cx: &mut Context, _: Outstanding) {
+        self.catch_up(cx);
     }
 
     fn extend(&mut self, cx: &Context, evaluations: u64) {
@@ -214,16 +224,19 @@ impl<V: Variant> Search for Method<V> {
     }
 
     /// No paper restarts. But an extension would be wasted on a population that has collapsed, so
-    /// then a new one starts around the best member.
-    fn advance(&mut self, cx: &mut Context, outstanding: Outstanding) {
+    /// then a new one starts around the best member. To judge convergence, one starts anywhere.
+    fn advance(&mut self, cx: &mut Context, outstanding: Outstanding) -> bool {
         self.rewind(outstanding);
-        if self.extended && self.de.can_breed() && cx.used < cx.budget && self.has_collapsed(cx) {
-            let Sizes { first, last } = self.de.parts.sizes;
-            let affordable = usize::try_from((cx.budget - cx.used) / 20).unwrap_or(first);
-            self.de.parts.sizes.first = affordable.clamp(last, first);
-            let best = self.de.take_best(cx);
-            self.restart(cx, Some(best), outstanding.next_id);
+        let may_restart = self.extended || cx.tol.is_some();
+        if !(may_restart && self.de.can_breed() && cx.used < cx.budget && self.has_collapsed(cx)) {
+            return false;
         }
+        let Sizes { first, last } = self.de.parts.sizes;
+        let affordable = usize::try_from((cx.budget - cx.used) / 20).unwrap_or(first);
+        self.de.parts.sizes.first = affordable.clamp(last, first);
+        let best = cx.tol.is_none().then(|| self.de.take_best(cx));
+        self.restart(cx, best, outstanding.next_id);
+        true
     }
 
     fn members(&self) -> &[Member] {

@@ -55,6 +55,21 @@ impl Schedule {
         self.since_restart.at(self.used)
     }
 
+    /// The evaluations that the present population is paced for.
+    pub fn length(&self) -> u64 {
+        self.since_restart.end.saturating_sub(self.since_restart.start)
+    }
+
+    /// Those of them that are still to come.
+    pub fn left(&self) -> u64 {
+        self.since_restart.end.saturating_sub(self.used)
+    }
+
+    /// The evaluations since the last of them.
+    pub fn overrun(&self) -> u64 {
+        self.used.saturating_sub(self.since_restart.end)
+    }
+
     pub fn restart(&mut self, evaluations: u64) {
         self.since_restart = Clock::new(self.used, evaluations);
     }

@@ -64,6 +64,13 @@ impl Rows {
         crate::threads::for_each(pool, pairs, |(row, point)| row.copy_from_slice(point));
     }
 
+    /// Frees every row but these.
+    pub fn keep_only(&mut self, mut held: Vec<Row>) {
+        held.sort_unstable();
+        let all = (0..self.data.len() / self.width.max(1)).map(|index| Row(index as u32));
+        self.free = all.filter(|row| held.binary_search(row).is_err()).collect();
+    }
+
     /// Whether the table has this width, and each row is either free or held, once.
     pub fn is_shared_out(&self, width: usize, mut held: Vec<Row>) -> bool {
         held.extend(&self.free);

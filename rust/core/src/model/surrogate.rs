@@ -46,7 +46,7 @@ impl Surrogate {
                 .zip(&cx.space.axes)
                 .map(|(&x, axis)| axis.snap(x))
                 .collect();
-            if entry.fitness.failed() {
+            if !entry.fitness.has_value() {
                 self.failed.push(x);
                 continue;
             }

@@ -119,7 +119,7 @@ impl Optimizer {
             let trial = self.ledger.take(index);
             self.ledger.cancelled.insert(trial.id, self.point(&trial));
             self.ledger.exact.remove(&trial.id);
-            self.search.get_mut().cancel(trial.origin);
+            self.search.get_mut().cancel(&trial);
             if let Some(seen) = &mut self.seen {
                 seen.remove(&self.cx.space, &self.cx.rows[trial.entry.row]);
             }
@@ -131,11 +131,22 @@ impl Optimizer {
 
     /// How many more trials may be asked.
     pub fn remaining(&self) -> u64 {
-        if matches!(self.stop_reason(), Some(Stop::Target | Stop::Patience | Stop::Caller(_))) {
+        if !matches!(self.stop_reason(), None | Some(Stop::Budget | Stop::Exhausted)) {
             return 0;
         }
         let open = self.cx.budget.saturating_sub(self.told + self.ledger.pending_count() as u64);
         self.seen.as_ref().map_or(open, |seen| open.min(seen.unvisited()))
+    }
+
+    /// Whether a proposal is a point that was added, as when an earlier run had the same seed.
+    /// Bred trials depend on the population, so they are not worth the check.
+    pub(super) fn repeats_added(&self, proposal: &Proposal, x: &[f64]) -> bool {
+        if self.added.is_empty() || proposal.origin.breeding().is_some() {
+            return false;
+        }
+        let mut point = x.to_vec();
+        self.space().decode(&mut point);
+        self.added.contains(&super::seen::hash(&point))
     }
 
     /// Makes as many new trials as `out` has room for.
@@ -149,8 +160,9 @@ impl Optimizer {
                 head.copy_from_slice(&point);
                 out = rest;
                 self.ledger.exact.insert(self.ledger.next_id, point);
-                self.ledger
-                    .open([(self.cx.rows.insert(&coordinates), Origin::Outside)].into_iter());
+                let row = self.cx.rows.insert(&coordinates);
+                self.cx.rules.forget(row);
+                self.ledger.open([(row, Origin::Outside)].into_iter());
             }
         }
         if let Some(pool) = threads::pool(self.options.threads, out.len()) {
@@ -170,11 +182,7 @@ impl Optimizer {
         if pool.is_none() {
             rows.iter().for_each(|&row| kernels::prefetch(&cx.rows[row]));
         }
-        let proposal = |(position, id)| Proposal {
-            position,
-            rng: Rng::keyed(seed, id),
-            origin: Origin::Outside,
-        };
+        let proposal = |(position, id)| Proposal::new(seed, id, position, 0);
         let mut proposals: Vec<Proposal> = ids.clone().enumerate().map(proposal).collect();
 
         let search = self.search.get();
@@ -185,6 +193,16 @@ impl Optimizer {
             search.propose(cx, &mut proposals, out);
         }
 
+        if !self.added.is_empty() && self.seen.is_none() {
+            let points = ids.clone().zip(out.chunks_exact_mut(dimension));
+            for (proposal, (id, point)) in proposals.iter_mut().zip(points) {
+                if self.repeats_added(proposal, point) {
+                    *proposal = Proposal::new(seed, id, proposal.position, 1);
+                    search.propose(&self.cx, std::slice::from_mut(proposal), point);
+                }
+            }
+        }
+        let cx = &mut self.cx;
         if let Some(seen) = &mut self.seen {
             for (id, point) in ids.zip(out.chunks_exact_mut(dimension)) {
                 seen.claim(&cx.space, point, &mut Rng::keyed(!seed, id));
@@ -197,8 +215,11 @@ impl Optimizer {
             let points = rows.iter().zip(out.chunks_exact(dimension));
             points.for_each(|(&row, point)| cx.rows[row].copy_from_slice(point));
         }
+        if cx.rules.count > 0 {
+            rows.iter().for_each(|&row| cx.rules.forget(row));
+        }
         cx.space.decode(out);
-        self.search.get_mut().commit(&proposals);
+        self.search.get_mut().commit(self.ledger.next_id, &proposals);
         self.ledger.open(rows.into_iter().zip(proposals.iter().map(|proposal| proposal.origin)));
     }
 }

@@ -6,14 +6,17 @@
 //! the state as of the last close, so a lock-step loop is the published algorithm exactly.
 
 mod ask;
+mod convergence;
 mod history;
 mod ledger;
 mod options;
+mod repair;
 mod replay;
+mod screen;
 mod seen;
 mod tell;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
@@ -23,7 +26,7 @@ use crate::{Result, Space, kernels::Rows, problem::Constraints};
 pub use ask::{Batch, Request};
 pub(crate) use options::check_size;
 pub use options::{Options, Stop};
-pub(crate) use {history::History, ledger::Ledger, seen::Seen};
+pub(crate) use {convergence::Convergence, history::History, ledger::Ledger, seen::Seen};
 
 /// The best feasible point that was evaluated, or else the least violating one.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -53,6 +56,11 @@ pub struct Optimizer {
     /// The points of `x0` that have not been asked.
     pub(crate) starts: VecDeque<Vec<f64>>,
     pub(crate) seen: Option<Seen>,
+    /// The hashes of added points.
+    pub(crate) added: BTreeSet<u64>,
+    /// Whether it was given rules. A snapshot holds no code, so it holds only this.
+    pub(crate) has_rules: bool,
+    pub(crate) convergence: Convergence,
     pub(crate) history: History,
     pub(crate) best: Option<Best>,
     pub(crate) told: u64,
@@ -67,7 +75,12 @@ impl Optimizer {
     pub fn new(space: Space, options: Options) -> Result<Self> {
         options.check()?;
         let batch_size = options.batch_size.unwrap_or(1);
-        let search = options.algorithm.build(&Setup::new(&space, options.budget, options.seed))?;
+        let setup = Setup {
+            starts: options.x0.len(),
+            may_converge: options.tol.is_some(),
+            ..Setup::new(&space, options.budget, options.seed)
+        };
+        let search = options.algorithm.build(&setup)?;
         check_size("a population", batch_size, space.dimension())?;
         let start = |point: &Vec<f64>| space.accept(point).map_err(|error| error.about("x0"));
         let starts = options.x0.iter().map(start).collect::<Result<_>>()?;
@@ -77,9 +90,11 @@ impl Optimizer {
             rows: Rows::new(space.dimension()),
             space,
             constraints: Constraints::new(options.tolerance()),
+            rules: Default::default(),
             budget: options.budget,
             used: 0,
             batch_size,
+            tol: options.tol,
         };
         Ok(Self {
             history: History::new(&search.get().strategies()),
@@ -89,6 +104,9 @@ impl Optimizer {
             ledger: Ledger::default(),
             starts,
             seen,
+            added: BTreeSet::new(),
+            has_rules: false,
+            convergence: Convergence::default(),
             best: None,
             told: 0,
             failures: 0,
@@ -97,7 +115,7 @@ impl Optimizer {
         })
     }
 
-    /// Adds to the budget. A run that its budget, its patience or the caller ended goes on from
+    /// Adds to the budget. A run that has ended short of its target goes on from
     /// what it has learnt; a population that has collapsed restarts around its best member.
     pub fn extend(&mut self, evaluations: u64) -> Result<()> {
         let room = options::MAX_BUDGET - self.cx.budget;
@@ -111,6 +129,7 @@ impl Optimizer {
         if self.stopped.take() == Some(Stop::Patience) {
             self.improved_at = Some(self.cx.used);
         }
+        self.convergence.fruitless = 0;
         self.advance(self.ledger.buffer.len());
         // A restart may leave a smaller generation, which the buffer already fills.
         self.close_generations();
@@ -193,8 +212,8 @@ impl Optimizer {
             entries().flat_map(|entry| &self.cx.rows[entry.row]).copied().collect();
         self.space().decode(&mut x);
         let sign = self.options.sign();
-        let values =
-            entries().map(|e| if e.fitness.failed() { f64::NAN } else { sign * e.fitness.value });
+        let values = entries()
+            .map(|e| if e.fitness.has_value() { sign * e.fitness.value } else { f64::NAN });
         (x, values.collect())
     }
 
@@ -206,14 +225,37 @@ impl Optimizer {
     /// Lets the search catch up with added points. That waits until it matters, so that adding them
     /// one by one is the same as adding them at once.
     fn absorb(&mut self) {
-        self.search.get_mut().absorb(&mut self.cx);
+        let outstanding = self.outstanding(self.ledger.buffer.len());
+        self.search.get_mut().absorb(&mut self.cx, outstanding);
     }
 
     /// `buffered` results still wait for their generation.
+    fn outstanding(&self, buffered: usize) -> Outstanding {
+        Outstanding { count: self.ledger.pending_count() + buffered, next_id: self.ledger.next_id }
+    }
+
     fn advance(&mut self, buffered: usize) {
-        let count = self.ledger.pending_count() + buffered;
-        let outstanding = Outstanding { count, next_id: self.ledger.next_id };
-        self.search.get_mut().advance(&mut self.cx, outstanding);
+        let outstanding = self.outstanding(buffered);
+        let has_ended = self.search.get_mut().advance(&mut self.cx, outstanding);
+        let (Some(tol), (best, _)) = (self.options.tol, self.best_rank()) else { return };
+        if best.failed() {
+            return;
+        }
+        self.convergence.first_value.get_or_insert(best.value);
+        if has_ended && self.convergence.count_search(best, tol) {
+            self.stopped.get_or_insert(Stop::Converged);
+        }
+    }
+
+    /// Whether the run has rules, which the caller must then give to every call that takes them.
+    #[doc(hidden)]
+    pub fn has_rules(&self) -> bool {
+        self.has_rules
+    }
+
+    #[doc(hidden)]
+    pub fn require_rules(&mut self) {
+        self.has_rules = true;
     }
 
     /// Whether a state that was read from bytes fits together.
@@ -235,6 +277,7 @@ impl Optimizer {
             && trials().all(|trial| trial.entry.fitness.is_valid() && trial.origin.is_valid())
             && cx.constraints.is_consistent(members.chain(trials().map(|trial| trial.entry)))
             && search.is_consistent(cx)
+            && cx.rules.count <= 1 << 24
             && ledger.is_consistent()
             && self.seen.as_ref().is_none_or(|seen| seen.is_consistent(&cx.space))
             && points.all(|point| cx.space.accept(point).is_ok())

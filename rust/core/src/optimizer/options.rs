@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::Result;
 use crate::algorithms::{Algorithm, Auto};
+use crate::{Result, Space};
 
 pub(super) const MAX_BUDGET: u64 = 1 << 62;
 const MAX_POINTS: usize = 10_000_000;
@@ -24,6 +24,7 @@ pub(crate) fn check_size(what: &str, points: usize, dimension: usize) -> Result<
 #[non_exhaustive]
 pub struct Options {
     /// The evaluations to spend.
+    #[serde(default)]
     pub budget: u64,
     /// The algorithm and its settings.
     pub algorithm: Algorithm,
@@ -45,6 +46,8 @@ pub struct Options {
     pub threads: Option<usize>,
     /// An equality holds where its absolute value is at most this.
     pub equality_tolerance: Option<f64>,
+    /// Stop when independent searches keep failing to beat the best value by this share of it.
+    pub tol: Option<f64>,
 }
 
 impl Options {
@@ -65,7 +68,20 @@ impl Options {
             unique: None,
             threads: None,
             equality_tolerance: None,
+            tol: None,
         }
+    }
+
+    /// These options for a search that goes on until it has converged. The budget becomes a cap of
+    /// 100,000 evaluations for each variable, and `tol` is 1e-8 unless it was set.
+    pub fn without_budget(self, space: &Space) -> Result<Self> {
+        let name = self.algorithm.name();
+        ensure!(
+            !self.algorithm.needs_budget(),
+            "{name} needs a budget, since its schedules run over one: give budget, or use auto"
+        );
+        let budget = 100_000 * space.free.len().max(1) as u64;
+        Ok(Self { budget, tol: self.tol.or(Some(1e-8)), ..self })
     }
 
     pub(crate) fn tolerance(&self) -> f64 {
@@ -76,6 +92,8 @@ impl Options {
         let (budget, tolerance) = (self.budget, self.tolerance());
         ensure!((1..=MAX_BUDGET).contains(&budget), "budget must be from 1 to 2^62, got {budget}");
         ensure!(!self.target.is_some_and(f64::is_nan), "target must be a number, got NaN");
+        let tol = self.tol.unwrap_or(0.0);
+        ensure!((0.0..=1.0).contains(&tol), "tol must be from 0 to 1, got {tol}");
         ensure!(self.patience != Some(0), "patience must be at least 1, got 0");
         ensure!(self.batch_size != Some(0), "batch_size must be at least 1, got 0");
         let threads = self.threads.unwrap_or(1);
@@ -88,7 +106,7 @@ impl Options {
     }
 
     /// Turns the user's values into ones to minimise, and back.
-    pub(super) fn sign(&self) -> f64 {
+    pub(crate) fn sign(&self) -> f64 {
         if self.maximize { -1.0 } else { 1.0 }
     }
 }
@@ -105,6 +123,10 @@ pub enum Stop {
     Patience,
     /// Every point of a finite space was told.
     Exhausted,
+    /// Independent searches kept failing to beat the best value by `tol`.
+    Converged,
+    /// No new point was found that keeps the rules.
+    Rules,
     /// The caller stopped it, for this reason.
     Caller(String),
 }
@@ -117,6 +139,8 @@ impl Stop {
             Self::Target => "target",
             Self::Patience => "patience",
             Self::Exhausted => "exhausted",
+            Self::Converged => "converged",
+            Self::Rules => "rules",
             Self::Caller(reason) => reason,
         }
     }
@@ -129,6 +153,10 @@ impl std::fmt::Display for Stop {
             Self::Target => f.write_str("the target was reached"),
             Self::Patience => f.write_str("patience ran out with no improvement"),
             Self::Exhausted => f.write_str("the space is exhausted: every point was evaluated"),
+            Self::Converged => {
+                f.write_str("it has converged: further searches found nothing better")
+            }
+            Self::Rules => f.write_str("no new point was found that keeps the rules"),
             Self::Caller(reason) => write!(f, "stopped: {reason}"),
         }
     }

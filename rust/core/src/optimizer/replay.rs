@@ -1,33 +1,39 @@
 //! Asking again for the trials that a journal recorded.
 
 use super::Optimizer;
-use crate::Result;
+use crate::{Result, problem::Rules};
 
 impl Optimizer {
-    /// Takes the journal's points where this version would propose others. For the Python
-    /// package's study store.
+    /// Takes the journal's points where this version would propose others, or where the rules
+    /// that screened them are not at hand. For the Python package's study store.
     #[doc(hidden)]
-    pub fn replay(&mut self, first_id: u64, points: &[f64]) -> Result<()> {
-        let next = self.ledger.next_id;
+    pub fn replay(&mut self, first_id: u64, points: &[f64], rules: Option<Rules>) -> Result<()> {
+        let (next, dimension) = (self.ledger.next_id, self.space().dimension());
         ensure!(
             first_id == next,
             "the journal goes on at trial {first_id}, but the run is at {next}"
         );
         let recorded = self.accept(points, "recorded point")?;
         self.absorb();
-        let mut proposed = vec![0.0; points.len()];
-        self.create(&mut proposed);
-        let (space, rows) = (&self.cx.space, &mut self.cx.rows);
-        if recorded.iter().eq(proposed.chunks_exact(space.dimension())) {
+        if let Some(rules) = rules {
+            self.create_under(recorded.len(), rules)?;
+        }
+        let missing = recorded.len() - (self.ledger.next_id - first_id) as usize;
+        self.create(&mut vec![0.0; missing * dimension]);
+
+        let fresh: Vec<_> = self.ledger.pending().filter(|t| t.id >= first_id).copied().collect();
+        let pairs = fresh.iter().zip(recorded);
+        let others: Vec<_> = pairs.filter(|(trial, point)| self.point(trial) != *point).collect();
+        if others.is_empty() {
             return Ok(());
         }
-        let fresh: Vec<_> = self.ledger.pending().filter(|t| t.id >= first_id).copied().collect();
-        let pairs = recorded.into_iter().zip(proposed.chunks_exact(space.dimension()));
-        for (trial, (point, _)) in fresh.iter().zip(pairs).filter(|(_, (a, b))| a != b) {
+        let (space, rows) = (&self.cx.space, &mut self.cx.rows);
+        for (trial, point) in others {
             if let Some(seen) = &mut self.seen {
                 seen.remove(space, &rows[trial.entry.row]);
             }
             rows[trial.entry.row].copy_from_slice(&space.encode(&point));
+            self.cx.rules.forget(trial.entry.row);
             self.ledger.exact.insert(trial.id, point);
         }
         if let Some(seen) = &mut self.seen {

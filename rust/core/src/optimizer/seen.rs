@@ -19,6 +19,11 @@ pub(crate) struct Seen {
     pub cursor: u64,
 }
 
+/// Of a point in the user's units.
+pub(super) fn hash(point: &[f64]) -> u64 {
+    point.iter().fold(0, |key, x| mix(key ^ (x + 0.0).to_bits()).wrapping_add(1))
+}
+
 impl Seen {
     pub fn new(space: &Space) -> Self {
         Self {

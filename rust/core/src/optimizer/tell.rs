@@ -1,8 +1,8 @@
 //! Taking results, and closing generations on them.
 
 use super::ledger::Place;
-use super::{Best, Optimizer, Stop};
-use crate::problem::{Checked, Evaluation, Evaluations, Fitness};
+use super::{Best, Optimizer, Stop, seen};
+use crate::problem::{Checked, Evaluation, Evaluations, Fitness, Rules, hold};
 use crate::search::{Entry, Trial};
 use crate::{Result, kernels::Row};
 
@@ -24,7 +24,7 @@ impl Optimizer {
                 continue;
             };
             let mut trial = self.ledger.take(place);
-            trial.entry.fitness = self.assess(trial.entry.row, results.get(index));
+            trial.entry.fitness = self.assess(trial.entry.row, &results, index);
             self.told += 1;
             if trial.entry.fitness.failed() {
                 self.failures += 1;
@@ -42,7 +42,7 @@ impl Optimizer {
             ids.iter().for_each(|id| _ = self.ledger.exact.remove(id));
         }
         self.ledger.tidy();
-        self.admit(late, &results);
+        self.admit(late, &results, &[]);
         self.close_generations();
         Ok(())
     }
@@ -50,10 +50,26 @@ impl Optimizer {
     /// Points evaluated elsewhere, row-major: a warm start. They fill the population or displace
     /// worse members, and count for the best and the target, but not for the budget or adaptation.
     pub fn add<'a>(&mut self, points: &[f64], results: impl Into<Evaluations<'a>>) -> Result<()> {
+        self.add_under(points, results.into(), None)
+    }
+
+    /// The same under rules. A point that breaks one counts as a failure.
+    #[doc(hidden)]
+    pub fn add_under(
+        &mut self,
+        points: &[f64],
+        results: Evaluations,
+        rules: Option<Rules>,
+    ) -> Result<()> {
         let points = self.accept(points, "added point")?;
-        let results = results.into().check(points.len(), self.cx.constraints.shape)?;
+        let results = results.check(points.len(), self.cx.constraints.shape)?;
+        let rule_values = match rules {
+            Some(rules) => points.iter().map(|point| rules(point)).collect::<Result<_>>()?,
+            None => Vec::new(),
+        };
         self.fix_shape(&results);
-        self.admit(points.into_iter().enumerate().collect(), &results);
+        self.added.extend(points.iter().map(|point| seen::hash(point)));
+        self.admit(points.into_iter().enumerate().collect(), &results, &rule_values);
         self.close_generations();
         Ok(())
     }
@@ -66,8 +82,10 @@ impl Optimizer {
 
     /// The fitness, with the violation in the user's units.
     #[inline]
-    fn assess(&mut self, row: Row, evaluation: Option<Evaluation>) -> Fitness {
-        let Some(evaluation) = evaluation else { return Fitness::FAILED };
+    fn assess(&mut self, row: Row, results: &Checked, index: usize) -> Fitness {
+        let Some(evaluation) = results.get(index) else {
+            return self.assess_failure(row, results, index);
+        };
         let (constraints, mut violation) = (&mut self.cx.constraints, 0.0);
         if constraints.count() > 0 {
             constraints.store(row, &evaluation);
@@ -76,8 +94,25 @@ impl Optimizer {
         Fitness { violation, value: self.options.sign() * evaluation.value }
     }
 
+    /// An objective often fails because a constraint is broken, which then shows the way out.
+    fn assess_failure(&mut self, row: Row, results: &Checked, index: usize) -> Fitness {
+        let constraints = &mut self.cx.constraints;
+        constraints.forget(row);
+        let known = results.constraints_of_failure(index);
+        let Some(evaluation) = known.filter(|_| self.search.get().learns_from_failures()) else {
+            return Fitness::FAILED;
+        };
+        if constraints.shape == Some(results.shape) {
+            constraints.store(row, &evaluation);
+        }
+        match constraints.violation_of(&evaluation) {
+            0.0 => Fitness::FAILED,
+            violation => Fitness { violation, ..Fitness::FAILED },
+        }
+    }
+
     /// What a result must beat to become the best.
-    fn best_rank(&self) -> (Fitness, u64) {
+    pub(super) fn best_rank(&self) -> (Fitness, u64) {
         self.best.as_ref().map_or((Fitness::FAILED, 0), |best| {
             let value = self.options.sign() * best.value;
             (Fitness { violation: best.violation, value }, best.id.unwrap_or(ADDED))
@@ -100,14 +135,27 @@ impl Optimizer {
     }
 
     /// Takes points, each with the index of its result, that cost no budget.
-    fn admit(&mut self, points: Vec<(usize, Vec<f64>)>, results: &Checked) {
+    fn admit(
+        &mut self,
+        points: Vec<(usize, Vec<f64>)>,
+        results: &Checked,
+        rule_values: &[Vec<f64>],
+    ) {
         for (index, point) in points {
             let coordinates = self.space().encode(&point);
             if let Some(seen) = &mut self.seen {
                 seen.add(&self.cx.space, &coordinates);
             }
+            let values = rule_values.get(index);
+            if values.is_some_and(|values| !hold(values)) {
+                continue;
+            }
             let row = self.cx.rows.insert(&coordinates);
-            let fitness = self.assess(row, results.get(index));
+            match values {
+                Some(values) => self.cx.rules.store(row, values),
+                None => self.cx.rules.forget(row),
+            }
+            let fitness = self.assess(row, results, index);
             if let Some(evaluation) = results.get(index)
                 && (fitness, ADDED) < self.best_rank()
             {

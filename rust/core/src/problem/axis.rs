@@ -146,6 +146,21 @@ impl Axis {
         if self.is_stepped() { self.encode(self.decode(coordinate)) } else { coordinate }
     }
 
+    /// The length that a coordinate's own size suggests, for a change that is neither tiny nor wild.
+    pub fn magnitude(&self, coordinate: f64) -> f64 {
+        let size = match self.scale {
+            Scale::Log => 2.0,
+            _ if coordinate.is_normal() => coordinate.abs(),
+            _ => self.encode(1.0),
+        };
+        match self.grid {
+            Some(grid) if self.scale != Scale::Log => {
+                size.max(4.0 * self.encode(grid.step / grid.unit))
+            }
+            _ => size,
+        }
+    }
+
     pub fn level(&self, coordinate: f64) -> u64 {
         self.grid.map_or(0, |grid| grid.level(self.decode(coordinate)) as u64)
     }

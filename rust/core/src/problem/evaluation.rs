@@ -80,6 +80,15 @@ impl<'a> Checked<'a> {
         (value.is_finite() && !has_nan).then_some(Evaluation { value, inequalities, equalities })
     }
 
+    /// The constraints of one whose objective failed, if it has any and they are all numbers.
+    pub fn constraints_of_failure(&self, index: usize) -> Option<Evaluation<'a>> {
+        let (m, k) = self.shape;
+        let inequalities = &self.all.inequalities[index * m..][..m];
+        let equalities = &self.all.equalities[index * k..][..k];
+        let has_nan = inequalities.iter().chain(equalities).any(|v| v.is_nan());
+        (m + k > 0 && !has_nan).then_some(Evaluation { value: f64::NAN, inequalities, equalities })
+    }
+
     pub fn any_success(&self) -> bool {
         (0..self.all.values.len()).any(|index| self.get(index).is_some())
     }

@@ -23,9 +23,19 @@ pub(crate) enum Gain {
 impl Fitness {
     pub const FAILED: Self = Self { violation: f64::INFINITY, value: f64::INFINITY };
 
+    /// The value that a population gives to a failure whose violation is known.
+    pub const WORST_VALUE: f64 = f64::MAX;
+
+    /// A failure's violation is infinite too, unless its constraints were told and are broken.
     #[inline]
     pub fn failed(self) -> bool {
         self.value == f64::INFINITY
+    }
+
+    /// Whether the objective gave a value.
+    #[inline]
+    pub fn has_value(self) -> bool {
+        self.value < Self::WORST_VALUE
     }
 
     /// Whether one that was read from bytes is in range.

@@ -5,6 +5,7 @@ mod constraints;
 mod domain;
 mod evaluation;
 mod fitness;
+mod rules;
 mod space;
 
 pub(crate) use constraints::{Constraints, quantile};
@@ -12,4 +13,6 @@ pub use domain::{Choice, Domain, Variable};
 pub use evaluation::Evaluations;
 pub(crate) use evaluation::{Checked, Evaluation};
 pub(crate) use fitness::{Fitness, Gain, rank};
+pub use rules::Rules;
+pub(crate) use rules::{RuleValues, hold};
 pub use space::Space;

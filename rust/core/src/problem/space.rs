@@ -19,6 +19,8 @@ pub struct Space {
     pub(crate) free: Vec<usize>,
     /// The free axes whose values have an order.
     pub(crate) ordered: Vec<usize>,
+    /// The free axes that have no steps.
+    pub(crate) continuous: Vec<usize>,
     /// The free axes that are unordered categories. Their coordinates are always whole numbers.
     pub(crate) unordered: Vec<usize>,
     /// The axes whose coordinate is not the user's value.
@@ -50,8 +52,9 @@ impl Space {
         let free = those(|axis| axis.levels() != Some(1));
         let unordered = those(|axis| axis.unordered && axis.levels() != Some(1));
         let ordered = those(|axis| !axis.unordered && axis.levels() != Some(1));
+        let continuous = those(|axis| axis.levels().is_none());
         let mapped = those(|axis| !axis.is_identity());
-        Ok(Self { variables, axes, low, high, free, ordered, unordered, mapped })
+        Ok(Self { variables, axes, low, high, free, ordered, continuous, unordered, mapped })
     }
 
     /// Continuous variables, from (low, high) pairs.

@@ -5,6 +5,7 @@
 
 #[macro_use]
 mod mirror;
+mod auto;
 mod common;
 mod v1;
 mod v2;

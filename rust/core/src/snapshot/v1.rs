@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use serde::Deserialize;
 
+use super::auto::Surroundings;
 use super::common::*;
 use super::mirror::Mirror;
 use crate::algorithms::{self as live, Algorithm, Crossover, Guidance, Strategy};
@@ -229,17 +230,23 @@ impl Run {
             cursor: ledger.cursor,
             bred: ledger.bred,
         };
-        let (cx, de, counters) = search.split(parents)?;
-        let extended = cx.budget > options.budget;
+        let (mut cx, de, counters) = search.split(parents)?;
+        let ledger = ledger.load(matches!(self.state, State::Auto(_)));
+        let (options, best) = (options.load(), self.best.load());
+        let run =
+            Surroundings { cx: &mut cx, options: &options, ledger: &ledger, best: best.as_ref() };
         Some(Optimizer {
-            ledger: ledger.load(matches!(self.state, State::Auto(_))),
-            search: self.state.load(de, counters, extended),
-            options: options.load(),
+            search: self.state.load(de, counters, run)?,
+            ledger,
+            options,
             cx,
+            has_rules: false,
+            added: Default::default(),
+            convergence: Default::default(),
             starts: self.starts,
             seen: self.seen.load(),
             history: self.history.load(),
-            best: self.best.load(),
+            best,
             told: self.told,
             failures: self.failures,
             improved_at: self.improved_at,
@@ -265,6 +272,7 @@ impl Options {
             unique: self.unique,
             threads: self.threads,
             equality_tolerance: self.equality_tolerance,
+            tol: None,
         }
     }
 }
@@ -279,6 +287,8 @@ impl Search {
             budget: self.budget,
             used: self.used,
             batch_size: self.floor,
+            rules: Default::default(),
+            tol: None,
         };
         let (parts, thresholds) = self.parts.load();
         let (population, mut counters) = self.population.load(&cx);
@@ -387,11 +397,12 @@ fn method<V>(de: de::Evolution, variant: V, extended: bool) -> Box<Method<V>> {
 }
 
 impl State {
-    fn load(self, de: de::Evolution, counters: Counters, extended: bool) -> live::State {
+    fn load(self, de: de::Evolution, counters: Counters, run: Surroundings) -> Option<live::State> {
         use live::State as Live;
         let Counters { hierarchy, successes } = counters;
-        match self {
-            Self::Auto(auto) => Live::Auto(Box::new(auto.load(de, extended))),
+        let extended = run.cx.budget > run.options.budget;
+        Some(match self {
+            Self::Auto(auto) => Live::Auto(Box::new(auto.load(de, run)?)),
             Self::Dpde { f_cap } => {
                 Live::Dpde(method(de, live::dpde::State { f_cap, hierarchy }, extended))
             }
@@ -414,12 +425,12 @@ impl State {
             Self::Jso(_) => Live::Jso(method(de, live::jso::State, extended)),
             Self::Lsrtde(state) => Live::Lsrtde(method(de, state.load(), extended)),
             Self::Custom(_) => Live::Custom(method(de, hierarchy, extended)),
-        }
+        })
     }
 }
 
 impl Auto {
-    fn load(self, mut de: de::Evolution, extended: bool) -> live::auto::State {
+    fn load(self, mut de: de::Evolution, run: Surroundings) -> Option<live::auto::Portfolio> {
         let (newest, surrogate) = (self.newest.load(), self.surrogate.load());
         let mut guided = live::auto::guided::Guided::new(newest, surrogate, self.candidates);
         guided.basis = self.basis.load();
@@ -429,8 +440,11 @@ impl Auto {
         if crossovers.probabilities.len() == 2 {
             guided.selector = crossovers;
         }
-        let method = *method(de, guided, extended);
-        let (settings, champion, budget) = (self.settings, self.champion.load(), self.budget);
-        live::auto::State { settings, method, champion, budget }
+        // The best point, which is kept, is at least as good as the champion of earlier populations.
+        if let Some(champion) = self.champion.load() {
+            run.cx.rows.release(champion.row);
+        }
+        let method = *method(de, guided, false);
+        run.adopt(live::auto::Populations::around(self.settings, method, self.budget))
     }
 }

@@ -1,13 +1,14 @@
 //! Format version 2, which is the one written.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
+use super::auto::{Auto, Surroundings};
 use super::common::*;
 use super::mirror::Mirror;
-use crate::algorithms::{self as live, Algorithm, Crossover, Guidance, Strategy};
-use crate::search::{self, Context, Search as _};
+use crate::algorithms::{self as live, Algorithm, Crossover, Guidance, Kind, Strategy};
+use crate::search::{self, Context};
 use crate::selectors::Selection;
 use crate::{Optimizer, Space, Variable, de, optimizer, problem};
 
@@ -18,6 +19,8 @@ pub(super) struct Run {
     budget: u64,
     points: Rows,
     constraints: Constraints,
+    has_rules: bool,
+    rules: RuleValues,
     search: Search,
     next_id: u64,
     pending: Vec<Trial>,
@@ -26,6 +29,8 @@ pub(super) struct Run {
     exact: BTreeMap<u64, Vec<f64>>,
     starts: VecDeque<Vec<f64>>,
     seen: Option<Seen>,
+    added: BTreeSet<u64>,
+    convergence: Convergence,
     history: History,
     best: Option<Best>,
     told: u64,
@@ -47,12 +52,15 @@ mirror! {
         "unique" => unique: Option<bool>,
         "threads" => threads: Option<usize>,
         "equality_tolerance" => equality_tolerance: Option<f64>,
+        "tol" => tol: Option<f64>,
     }
     enum Stop = crate::Stop {
         "budget" => Budget,
         "target" => Target,
         "patience" => Patience,
         "exhausted" => Exhausted,
+        "converged" => Converged,
+        "rules" => Rules,
         "caller" => Caller(reason: String),
     }
     struct Constraints = problem::Constraints {
@@ -61,10 +69,21 @@ mirror! {
         "values" => values: Vec<f64>,
         "scales" => scales: Vec<f64>,
     }
+    struct RuleValues = problem::RuleValues {
+        "count" => count: usize,
+        "values" => values: Vec<f64>,
+    }
+    struct Convergence = optimizer::Convergence {
+        "first_value" => first_value: Option<f64>,
+        "reference" => reference: Option<Fitness>,
+        "fruitless" => fruitless: u32,
+    }
     enum Origin = search::Origin {
         "outside" => Outside,
         "sampled" => Sampled,
         "bred" => Bred(breeding: Breeding),
+        "step" => Step(searcher: Kind),
+        "probe" => Probe(searcher: Kind),
     }
     struct Breeding = de::Breeding {
         "parent" => parent: u64,
@@ -242,10 +261,10 @@ impl Search {
         }
     }
 
-    fn load(self) -> Option<live::State> {
+    fn load(self, run: Surroundings) -> Option<live::State> {
         use live::State as Live;
         Some(match self {
-            Self::Auto(auto) => Live::Auto(Box::new(auto.load()?)),
+            Self::Auto(auto) => Live::Auto(Box::new(auto.load(run)?)),
             Self::Dpde(own) => Live::Dpde(own.with(Mirror::load)),
             Self::DmssDePap(own) => Live::DmssDePap(own.with(|()| de::Plain)),
             Self::AdapssJade(own) => Live::AdapssJade(own.with(|()| de::Plain)),
@@ -262,28 +281,6 @@ impl Search {
     }
 }
 
-/// `auto` changes from release to release, so only its members are frozen.
-#[derive(Serialize, Deserialize)]
-struct Auto {
-    members: Vec<Entry>,
-    /// Its live types, as they were. Only the same revision of `auto` reads them.
-    #[serde(with = "serde_bytes")]
-    working: Vec<u8>,
-}
-
-impl Auto {
-    fn of(auto: &live::auto::State) -> Self {
-        let mut working = Vec::new();
-        super::encode(auto, &mut working);
-        let members = auto.members().iter().map(|member| Entry::store(&member.entry));
-        Self { members: members.collect(), working }
-    }
-
-    fn load(self) -> Option<live::auto::State> {
-        super::decode(&self.working).ok()
-    }
-}
-
 impl Run {
     pub fn of(run: &Optimizer) -> Self {
         let Optimizer { cx, ledger, .. } = run;
@@ -293,6 +290,8 @@ impl Run {
             budget: cx.budget,
             points: Mirror::store(&cx.rows),
             constraints: Mirror::store(&cx.constraints),
+            has_rules: run.has_rules,
+            rules: Mirror::store(&cx.rules),
             search: Search::of(&run.search),
             next_id: ledger.next_id,
             pending: ledger.pending().map(Trial::store).collect(),
@@ -301,6 +300,8 @@ impl Run {
             exact: ledger.exact.clone(),
             starts: run.starts.clone(),
             seen: Mirror::store(&run.seen),
+            added: run.added.clone(),
+            convergence: Mirror::store(&run.convergence),
             history: Mirror::store(&run.history),
             best: Mirror::store(&run.best),
             told: run.told,
@@ -315,23 +316,31 @@ impl Run {
         let mut ledger = optimizer::Ledger::with_pending(self.pending.load(), self.next_id);
         (ledger.buffer, ledger.cancelled, ledger.exact) =
             (self.buffered.load(), self.cancelled, self.exact);
-        let cx = Context {
+        let mut cx = Context {
             space: Space::new(self.variables).ok()?,
             rows: self.points.load(),
             constraints: self.constraints.load(),
+            rules: self.rules.load(),
+            tol: options.tol,
             budget: self.budget,
             used: self.told.checked_sub(ledger.buffer.len() as u64)?,
             batch_size: options.batch_size.unwrap_or(1),
         };
+        let best = self.best.load();
+        let run =
+            Surroundings { cx: &mut cx, options: &options, ledger: &ledger, best: best.as_ref() };
         Some(Optimizer {
-            search: self.search.load()?,
+            search: self.search.load(run)?,
+            has_rules: self.has_rules,
+            added: self.added,
+            convergence: self.convergence.load(),
             options,
             cx,
             ledger,
             starts: self.starts,
             seen: self.seen.load(),
             history: self.history.load(),
-            best: self.best.load(),
+            best,
             told: self.told,
             failures: self.failures,
             improved_at: self.improved_at,

@@ -120,18 +120,6 @@ impl Variant for Guided {
     }
 
     fn begin(&mut self, de: &mut Evolution, cx: &mut Context) {
-        // L-SRTDE's short steps creep along a constraint, which only now is known to exist.
-        if self.newest.is_some()
-            && cx.constraints.count() > 0
-            && let Ok(parts) = super::sizing::narrow(
-                &Default::default(),
-                &crate::algorithms::Setup::new(&cx.space, cx.budget - cx.used, 0),
-                false,
-            )
-        {
-            (de.parts, self.newest) = (parts, None);
-        }
-        self.selector = Self::new(None, None, 0).selector;
         self.basis = Basis::new(&cx.space, self.surrogate.is_none());
         if let Some(newest) = &mut self.newest {
             newest.begin(de, cx);

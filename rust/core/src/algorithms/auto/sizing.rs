@@ -1,23 +1,63 @@
-//! The parts and the size of each of `auto`'s populations, from the evaluations that are left.
+//! The kind and the size of each of `auto`'s populations. Each is paced for four times as many
+//! evaluations as the one before it, so that good answers come early whatever the budget.
 
-use super::Auto;
+use super::{Auto, guided::Guided};
 use crate::Result;
 use crate::algorithms::{Lsrtde, Setup};
 use crate::de::control::{Control, Flavour, Memory};
 use crate::de::{Parts, Share, Sizes};
+use crate::model::Surrogate;
 
 /// The members from which the principal axes are learnt.
 const BETTER_HALF: Share = (0.5, 0.5);
 /// No default population has more coordinates than this.
 const MAX_COORDINATES: usize = 5_000_000;
 
-pub(super) fn is_long(setup: &Setup) -> bool {
-    setup.budget > 2000 * setup.dimension as u64
+/// Where a run stands when a population begins.
+#[derive(Default)]
+pub(super) struct Situation {
+    pub used: u64,
+    /// The evaluations that the last population was paced for; 0 before the first.
+    pub last_horizon: u64,
+    pub is_constrained: bool,
 }
 
-/// A short run must be greedy. A longer one does better to lean less on a model that may be wrong.
-pub(super) fn candidates(setup: &Setup) -> u64 {
-    (5000 * setup.dimension as u64 / setup.budget).clamp(8, 24)
+pub(super) struct Design {
+    pub parts: Parts,
+    pub guided: Guided,
+    pub horizon: u64,
+}
+
+pub(super) fn design(settings: &Auto, setup: &Setup, situation: &Situation) -> Result<Design> {
+    let (d, left) = (setup.dimension as u64, setup.budget - situation.used);
+    let planned = situation.last_horizon.saturating_mul(4).max(200 * d);
+    // The model costs more than a cheap objective does, and a large budget suggests one.
+    let seems_cheap = setup.budget > (2000 * d).max(20_000);
+    let is_early = situation.last_horizon == 0 || planned <= 10_000;
+    let surrogate =
+        Surrogate::new(setup.space).filter(|_| settings.model.unwrap_or(is_early || !seems_cheap));
+
+    // What would be left over is of more use to this population than to a smaller one after it.
+    let stretch = if surrogate.is_some() || situation.last_horizon == 0 || setup.may_converge {
+        2.5
+    } else {
+        8.0
+    };
+    let horizon = if (left as f64) < stretch * planned as f64 { left } else { planned };
+
+    // L-SRTDE's short steps would creep along a constraint.
+    let is_broad = surrogate.is_none()
+        && horizon > 2000 * d
+        && !situation.is_constrained
+        && horizon >= situation.last_horizon;
+    let (parts, newest) = if is_broad {
+        (broad(settings, setup)?, Some(Default::default()))
+    } else {
+        (narrow(settings, setup, horizon, surrogate.is_some())?, None)
+    };
+    // A short run must be greedy. A longer one does better to lean less on a model that may be wrong.
+    let candidates = (5000 * d / horizon).clamp(8, 24);
+    Ok(Design { parts, guided: Guided::new(newest, surrogate, candidates), horizon })
 }
 
 fn sizes(settings: &Auto, setup: &Setup, first: usize, last: usize) -> Result<Sizes> {
@@ -25,19 +65,19 @@ fn sizes(settings: &Auto, setup: &Setup, first: usize, last: usize) -> Result<Si
     Sizes::new((settings.population, settings.min_population), (first, last))
 }
 
-/// The first population of a long run without a model: L-SRTDE.
-pub(super) fn broad(settings: &Auto, setup: &Setup) -> Result<Parts> {
+/// A long search without a model: L-SRTDE.
+fn broad(settings: &Auto, setup: &Setup) -> Result<Parts> {
     let sizes = sizes(settings, setup, 20 * setup.dimension, 4)?;
     Ok(Parts { elite: BETTER_HALF, ..Lsrtde::default().parts(sizes) })
 }
 
 /// Every other population: L-SHADE's shape, with a success history for each crossover. Screening
 /// makes a search greedier, so with a model it has fewer members, longer steps and a wider pbest.
-pub(super) fn narrow(settings: &Auto, setup: &Setup, modelled: bool) -> Result<Parts> {
+fn narrow(settings: &Auto, setup: &Setup, horizon: u64, modelled: bool) -> Result<Parts> {
     let (scale, f, p, archive) =
         if modelled { (0.4, 0.8, 0.3, 1.0) } else { (0.7, 0.5, 0.15, 2.0) };
-    let (d, left) = (setup.dimension as f64, setup.budget as f64);
-    let first = (scale * left.sqrt()).clamp(d.clamp(8.0, 20.0), 18.0 * d).min(left / 5.0);
+    let (d, horizon) = (setup.dimension as f64, horizon as f64);
+    let first = (scale * horizon.sqrt()).clamp(d.clamp(8.0, 20.0), 18.0 * d).min(horizon / 5.0);
     let sizes = sizes(settings, setup, first as usize, 6)?;
     let control = Control::Memory(Memory::starting_at(Flavour::Shade, 6, f, 0.85));
     let controls = vec![control.clone(); 2];

@@ -1,4 +1,4 @@
-"""The ways of writing constraints for `minimize`, SciPy's among them, without importing SciPy."""
+"""The ways of writing constraints and rules, SciPy's among them, without importing SciPy."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -79,11 +79,21 @@ def _listed(name: str, given: Any) -> list[tuple[str, Any]]:
     return [] if given is None else [(name, given)]
 
 
+def inequalities(label: str, given: Any, dimension: int) -> list[ConstraintFunction]:
+    """A plain function's values must be at most 0. SciPy's constraints bring their own limits."""
+    parsed = []
+    for name, each in _listed(label, given):
+        if isinstance(each, ConstraintFunction):
+            parsed.append(each)
+        elif callable(each):
+            parsed.append(_limited(name, each, -math.inf, 0))
+        else:
+            parsed.append(_from_scipy(name, each, dimension))
+    return parsed
+
+
 def parse(constraints: Any, equalities: Any, dimension: int) -> list[ConstraintFunction]:
-    parsed = [
-        _limited(name, each, -math.inf, 0) if callable(each) else _from_scipy(name, each, dimension)
-        for name, each in _listed("constraints", constraints)
-    ]
+    parsed = inequalities("constraints", constraints, dimension)
     for name, each in _listed("equalities", equalities):
         if not callable(each):
             raise TypeError(f"{name} must be a function, got {each!r}")

@@ -1,0 +1,78 @@
+//! Descents from new samples, for problems with a few basins that are each easy to descend.
+
+use serde::{Deserialize, Serialize};
+
+use super::searcher::{Offer, Searcher};
+use super::{Kind, descents::Descents, record::Record};
+use crate::local::Round;
+use crate::search::{Context, Origin, Proposal, Trial};
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(super) struct Multistart {
+    descents: Descents,
+    /// The samples of which the best is the next start. Their replies count from the box's corner.
+    samples: Round,
+}
+
+impl Searcher for Multistart {
+    fn plan(&mut self, cx: &mut Context, record: &mut Record) {
+        self.descents.advance(cx, record, 30.0);
+        if let Some(replies) = self.samples.finish() {
+            let succeeded = replies.iter().filter(|reply| !reply.fitness.failed());
+            if let Some(best) = succeeded.min_by_key(|reply| reply.fitness.key(0)) {
+                self.descents.begin(cx, record, best.point(&cx.space.low));
+            }
+        }
+        let is_due = cx.used >= 30 * cx.space.free.len() as u64;
+        if self.descents.current.is_none()
+            && self.samples.is_empty()
+            && is_due
+            && Descents::can_begin(cx)
+        {
+            self.samples = Round::new(vec![Vec::new(); 3]);
+        }
+    }
+
+    fn offer(&self, _: &Context) -> Offer {
+        if self.samples.is_empty() {
+            return self.descents.offer();
+        }
+        let is_waiting = self.samples.has_begun();
+        Offer { trials: self.samples.unasked(), is_waiting, is_mid_turn: is_waiting }
+    }
+
+    fn propose(&self, cx: &Context, record: &Record, proposal: &mut Proposal, out: &mut [f64]) {
+        if self.samples.is_empty() {
+            return self.descents.propose(Kind::Multistart, cx, proposal, out);
+        }
+        cx.space.sample(&mut proposal.rng, out);
+        record.pull_to_guess(&cx.space, &mut proposal.rng, out);
+        proposal.origin = Origin::Step(Kind::Multistart);
+    }
+
+    fn commit(&mut self, id: u64) {
+        if self.samples.is_empty() {
+            self.descents.commit(id);
+        } else {
+            self.samples.commit(id);
+        }
+    }
+
+    fn observe(&mut self, cx: &mut Context, _: &Record, trials: &mut [Trial]) {
+        self.descents.observe(cx, trials);
+        trials.iter().for_each(|trial| self.samples.observe(cx, &cx.space.low, trial));
+    }
+
+    fn cancel(&mut self, trial: &Trial) {
+        self.descents.cancel(trial.id);
+        self.samples.cancel(trial.id);
+    }
+
+    fn share(&self) -> f64 {
+        0.3
+    }
+
+    fn is_consistent(&self, cx: &Context) -> bool {
+        self.descents.is_consistent(cx) && self.samples.is_consistent(&cx.space)
+    }
+}

@@ -1,0 +1,203 @@
+//! Runs the searchers side by side. Each generation is the trials of those whose turn it is, and
+//! the populations fill it up. Every searcher sees every result.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+
+use super::searcher::Searcher;
+use super::{Kind, Populations, Searchers, record::Record, shares::Shares};
+use crate::algorithms::Setup;
+use crate::de::{Member, Operator};
+use crate::problem::Gain;
+use crate::search::{Context, Entry, Origin, Outstanding, Proposal, Search, Trial};
+use crate::{kernels::Row, local::Point};
+
+const OPERATORS: [(&str, Operator); 3] = [
+    ("axes", Operator::Axes),
+    ("eigenbasis", Operator::Eigenbasis),
+    ("model", Operator::ModelMinimum),
+];
+/// A searcher's trials are spread over several generations past this many coordinates.
+const MAX_COORDINATES: usize = 5_000_000;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Portfolio {
+    populations: Populations,
+    searchers: Searchers,
+    record: Record,
+    shares: Shares,
+    /// The searchers whose trials come first in this generation.
+    turn: Vec<Kind>,
+    size: usize,
+    /// Whether points were added since the last plan.
+    changed: bool,
+}
+
+impl Portfolio {
+    /// The first generation is the user's starts, if there are any, or else a population.
+    pub fn new(populations: Populations, setup: &Setup) -> Self {
+        let first = populations.method.de.parts.sizes.first;
+        Self {
+            populations,
+            searchers: Searchers::default(),
+            record: Record::new(setup.seed),
+            shares: Shares::default(),
+            turn: Vec::new(),
+            size: if setup.starts > 0 { setup.starts.min(first) } else { first },
+            changed: false,
+        }
+    }
+
+    /// One that goes on from a stored population and the best point so far.
+    pub fn adopt(cx: &Context, populations: Populations, best: Option<Point>, seed: u64) -> Self {
+        let mut portfolio = Self::new(populations, &Setup::new(&cx.space, cx.budget, seed));
+        let de = &portfolio.populations.method.de;
+        portfolio.size = match de.formed {
+            true => de.population.len(),
+            false => de.parts.sizes.first.max(cx.batch_size).saturating_sub(de.population.len()),
+        };
+        portfolio.record.best = best;
+        portfolio
+    }
+
+    fn plan(&mut self, cx: &mut Context, outstanding: Outstanding) {
+        (self.record.outstanding, self.changed) = (outstanding, false);
+        let mut offers = Vec::with_capacity(Kind::ALL.len());
+        for &kind in Kind::ALL {
+            let searcher = self.searchers.get_mut(kind);
+            if !self.populations.settings.without.contains(&kind) {
+                searcher.plan(cx, &mut self.record);
+            }
+            offers.push((searcher.offer(cx), searcher.share()));
+        }
+        self.populations.plan(cx, &mut self.record);
+        let own = self.populations.offer(cx).trials;
+        let turn = 3 * self.members().len().max(cx.space.free.len());
+        self.turn = self.shares.choose(&offers, turn as u64);
+        // While a searcher waits for results, generations are short, so that it gets them soon.
+        let offered: usize = self.turn.iter().map(|&kind| offers[kind as usize].0.trials).sum();
+        let most = MAX_COORDINATES / cx.space.dimension();
+        self.size = if self.turn.is_empty() { own } else { offered.clamp(1, most) };
+    }
+
+    /// Whose is the trial at this position, and its position among that searcher's own.
+    fn owner(&self, cx: &Context, mut position: usize) -> (&dyn Searcher, usize) {
+        for &kind in &self.turn {
+            let searcher = self.searchers.get(kind);
+            match position.checked_sub(searcher.offer(cx).trials) {
+                Some(rest) => position = rest,
+                None => return (searcher, position),
+            }
+        }
+        (&self.populations, position)
+    }
+}
+
+impl Search for Portfolio {
+    fn generation_size(&self, cx: &Context) -> usize {
+        self.size.max(cx.batch_size)
+    }
+
+    fn propose(&self, cx: &Context, proposals: &mut [Proposal], points: &mut [f64]) {
+        let points = points.chunks_exact_mut(cx.space.dimension());
+        for (proposal, out) in proposals.iter_mut().zip(points) {
+            let (searcher, position) = self.owner(cx, proposal.position);
+            let mut own = Proposal { position, ..*proposal };
+            searcher.propose(cx, &self.record, &mut own, out);
+            proposal.origin = own.origin;
+        }
+    }
+
+    fn commit(&mut self, first_id: u64, proposals: &[Proposal]) {
+        for (id, proposal) in (first_id..).zip(proposals) {
+            match proposal.origin.searcher() {
+                Some(kind) => self.searchers.get_mut(kind).commit(id),
+                None => self.populations.commit(id),
+            }
+        }
+    }
+
+    fn cancel(&mut self, trial: &Trial) {
+        self.populations.cancel(trial);
+        Kind::ALL.iter().for_each(|&kind| self.searchers.get_mut(kind).cancel(trial));
+    }
+
+    fn observe(&mut self, cx: &mut Context, trials: &mut [Trial]) {
+        for trial in trials.iter() {
+            let gain = self.record.note(cx, trial.entry, trial.origin);
+            // Samples gain quickly at first, which says nothing of the breeding to come.
+            let is_sample = matches!(trial.origin, Origin::Sampled | Origin::Outside);
+            self.shares.charge(trial.origin.searcher(), if is_sample { Gain::None } else { gain });
+        }
+        for &kind in Kind::ALL {
+            self.searchers.get_mut(kind).observe(cx, &self.record, trials);
+        }
+        self.populations.observe(cx, &self.record, trials);
+        trials.iter().for_each(|trial| cx.rows.release(trial.entry.row));
+    }
+
+    fn add(&mut self, cx: &mut Context, entry: Entry) {
+        self.record.note(cx, entry, Origin::Outside);
+        self.populations.add(cx, entry);
+        self.changed = true;
+    }
+
+    fn absorb(&mut self, cx: &mut Context, outstanding: Outstanding) {
+        self.populations.method.catch_up(cx);
+        if self.changed && outstanding.count == 0 {
+            self.plan(cx, outstanding);
+        }
+    }
+
+    fn extend(&mut self, cx: &Context, evaluations: u64) {
+        self.populations.extend(cx, evaluations);
+    }
+
+    fn advance(&mut self, cx: &mut Context, outstanding: Outstanding) -> bool {
+        let ended = self.populations.ended;
+        self.plan(cx, outstanding);
+        self.populations.ended > ended
+    }
+
+    fn learns_from_failures(&self) -> bool {
+        true
+    }
+
+    fn members(&self) -> &[Member] {
+        self.populations.method.members()
+    }
+
+    fn strategies(&self) -> Vec<String> {
+        let names = OPERATORS.iter().map(|(name, _)| *name);
+        names.chain(Kind::ALL.iter().map(|kind| kind.name())).map(String::from).collect()
+    }
+
+    fn strategy_of(&self, origin: &Origin) -> Option<usize> {
+        if let Some(kind) = origin.searcher() {
+            return Some(OPERATORS.len() + kind as usize);
+        }
+        let used = origin.breeding()?.operator;
+        OPERATORS.iter().position(|&(_, operator)| operator == used)
+    }
+
+    fn probabilities(&self) -> Cow<'_, [f64]> {
+        let weights =
+            [self.populations.method.variant.odds(), &[0.0], &self.shares.ratios].concat();
+        let total: f64 = weights.iter().sum();
+        weights.iter().map(|weight| weight / total).collect()
+    }
+
+    fn held_rows(&self) -> Vec<Row> {
+        self.populations.held_rows()
+    }
+
+    fn is_consistent(&self, cx: &Context) -> bool {
+        let is_repeated = |(index, kind): (usize, &Kind)| self.turn[..index].contains(kind);
+        self.size > 0
+            && !self.turn.iter().enumerate().any(is_repeated)
+            && self.record.is_consistent(&cx.space)
+            && self.populations.is_consistent(cx)
+            && Kind::ALL.iter().all(|&kind| self.searchers.get(kind).is_consistent(cx))
+    }
+}
