@@ -122,3 +122,14 @@ def test_a_value_that_is_not_known_is_stored_as_such(tmp_path):
         assert store._database.run("SELECT constraints FROM trials") == [("[2.0, null]",)]
         assert math.isnan(store.find(0).constraints[1])
         assert store.find(0).reason == "the objective returned None"
+
+
+@pytest.mark.parametrize("how", [lambda: math.nan, crash])
+@pytest.mark.filterwarnings("ignore:no evaluation has succeeded")
+def test_constraints_lead_the_search_to_where_the_objective_works(how):
+    def fun(x):
+        return x @ x if (np.diff(x) >= 1).all() else how()
+
+    options = {"budget": 1500, "seed": 0, "on_error": "fail"}
+    result = minimize(fun, [(-10, 10)] * 7, constraints=lambda x: 1 - np.diff(x), **options)
+    assert result.success and result.failures > 0

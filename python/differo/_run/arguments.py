@@ -18,15 +18,14 @@ ONE_WORKER: int = _Unset(1)
 
 _BUDGET = "did you mean 'budget'? It counts evaluations"
 _TUNED = "the search adapts this itself: leave it out, or pass algorithm=differo.algorithms.DE(...)"
-_STOPS = "the run ends at its `budget`, or earlier by `target` or `patience`"
 _ELSEWHERE = {
     **dict.fromkeys(("maxiter", "maxfev", "maxfun", "max_evals", "n_trials"), _BUDGET),
     **dict.fromkeys(("strategy", "mutation", "recombination"), _TUNED),
-    **dict.fromkeys(("tol", "atol"), _STOPS),
     **dict.fromkeys(("rng", "random_state"), "did you mean 'seed'? It takes an integer"),
     "popsize": "leave it out, or give the whole population's size to the algorithm, as in "
     "algorithm=differo.algorithms.Auto(population=50)",
     "updating": "leave it out. asynchronous=True gives a free worker a new trial at once",
+    "atol": "did you mean 'tol'? It is relative. `target` stops at a value that is good enough",
     "disp": "did you mean 'progress'?",
     "polish": "leave it out: no step follows the search",
     "init": "pass the starting points as `x0`",

@@ -17,21 +17,22 @@ from differo._run.ledger import Ledger, Unsaved
 from differo._run.objective import Objective
 from differo._run.outages import Outage
 from differo._run.progress import Monitor
+from differo._run.rules import parse as parse_rules
 
 if TYPE_CHECKING:
     from differo._run.workers import Workers
-    from differo._store import Store
 
 
 def minimize(
     fun: Callable[..., Any],
     space: SpaceLike,
     *,
-    budget: int,
+    budget: int | None = None,
     vectorized: bool = False,
     args: tuple[Any, ...] = (),
     constraints: Any = None,
     equalities: Any = None,
+    rules: Any = None,
     workers: int = arguments.ONE_WORKER,
     executor: Any = None,
     asynchronous: bool = False,
@@ -61,12 +62,14 @@ def minimize(
             Returns a number or an `Outcome`. NaN, an infinity and None mean that it failed.
             It may be an `async def` function.
         space: As for `Optimizer`.
-        budget: The evaluations to spend, those in a checkpoint included.
+        budget: The evaluations to spend, those in a checkpoint included. Without one, the search
+            goes on until it has converged.
         vectorized: The functions take an (n, d) array, and return a result for each row.
         args: A tuple of further arguments of `fun`. Anything else is one argument.
         constraints: A function of the same point whose values must be <= 0, a SciPy constraint,
-            or a list of either.
+            or a list of either. With `keep_feasible`, a SciPy constraint is a rule too.
         equalities: A function whose values must be near 0, or a list of them.
+        rules: Cheap functions, given as `constraints` are. `fun` gets no point that breaks one.
         workers: The processes that evaluate, or -1 for one per core. With an `executor`, the
             evaluations to keep in flight, by default as many as it runs at once. With an
             `async def` objective, the calls to keep in flight on one event loop.
@@ -83,8 +86,8 @@ def minimize(
         progress: Show a progress bar. By default, on a terminal or in a notebook.
         checkpoint: An SQLite file that records each evaluation. The same call again resumes.
         problem_id: Your name for the objective. A checkpoint with another is refused.
-        optimizer_options: `algorithm`, `seed`, `x0`, `maximize`, `target` and the other arguments
-            of `Optimizer`.
+        optimizer_options: `algorithm`, `seed`, `x0`, `maximize`, `target`, `tol` and the other
+            arguments of `Optimizer`.
     """
     arguments.check_names(optimizer_options, minimize)
     arguments.check_function("fun", fun)
@@ -106,8 +109,7 @@ def minimize(
     if isinstance(x0 := optimizer_options.get("x0"), Iterator):  # a checkpoint reads it again
         optimizer_options["x0"] = list(x0)
 
-    optimizer = Optimizer(space, budget=budget, **optimizer_options)
-    budget, parsed = optimizer.budget, Space(optimizer.space, optimizer.names)
+    parsed = Space.parse(space)
     objective = Objective(
         fun,
         arguments.extra_arguments(fun, args),
@@ -116,6 +118,9 @@ def minimize(
         vectorized,
         forgiving=on_error == "fail",
     )
+    all_rules = parse_rules(rules, constraints, parsed, objective)
+    options = {"budget": budget, "rules": all_rules or None, **optimizer_options}
+    optimizer = Optimizer(parsed.declared(), **options)
     here = executor is None and size == 1 and timeout is None and not awaited
     bare = here and checkpoint is None and not (asynchronous or retries or objective.forgiving)
     pool = None if bare else _pool(objective, here, executor, size, timeout)
@@ -123,12 +128,20 @@ def minimize(
     with ExitStack() as stack:
         unsaved, store = Unsaved(optimizer), None
         if checkpoint is not None:
-            options = {"budget": budget, **optimizer_options}
-            store = stack.enter_context(_open(checkpoint, parsed, objective, problem_id, options))
+            from differo._store import Store
+
+            identity = {
+                "problem_id": problem_id,
+                "constraint functions": "given" if objective.constraints else None,
+                "rule functions": "given" if rules else None,
+            }
+            store = stack.enter_context(
+                Store(checkpoint, parsed.declared(), identity=identity, exclusive=True, **options)
+            )
         ledger: Ledger = store or unsaved
         monitor = Monitor(
             lambda: store.optimizer.result if store else unsaved.result,
-            budget,
+            None if budget is None else optimizer.budget,
             None if callback is None else lambda _: callback(ledger.result),
             progress,
         )
@@ -145,7 +158,7 @@ def minimize(
                     asynchronous=asynchronous,
                     retries=retries,
                     max_time=max_time,
-                    budget=budget,
+                    budget=optimizer.budget,
                     watch=monitor,
                     vectorized=vectorized,
                     argument=lambda trials: trials.x if vectorized else trials.x[0],
@@ -181,20 +194,6 @@ def _pool(
 
         return Coroutines(objective.awaited, size, timeout)
     return Inline(objective) if here else Processes(objective, size, timeout)
-
-
-def _open(
-    checkpoint: str | os.PathLike[str],
-    space: Space,
-    objective: Objective,
-    problem_id: str | int | None,
-    options: dict[str, Any],
-) -> "Store":
-    from differo._store import Store
-
-    functions = "given" if objective.constraints else None
-    identity = {"problem_id": problem_id, "constraint functions": functions}
-    return Store(checkpoint, space.declared(), identity=identity, exclusive=True, **options)
 
 
 def _after_outage(ledger: Ledger, outage: Outage) -> Result:

@@ -24,12 +24,15 @@ def _is_watched() -> bool:
 
 
 class Monitor:
-    """Left to decide for itself, it shows a bar only once a run has lasted a moment."""
+    """Left to decide for itself, it shows a bar only once a run has lasted a moment.
+
+    Without a budget, the bar is a count.
+    """
 
     def __init__(
         self,
         result: Callable[[], Result],
-        budget: int,
+        budget: int | None,
         callback: Callable[[Result], object] | None,
         progress: bool | None,
     ) -> None:

@@ -42,9 +42,9 @@ class Journal:
 
     optimizer: Optimizer
 
-    def __init__(self, database: Database, fresh: Callable[[], Optimizer]) -> None:
+    def __init__(self, database: Database, fresh: Callable[[], Optimizer], rules: Any) -> None:
         """`fresh` gives the optimizer as it was before the first call."""
-        self._database, self._fresh = database, fresh
+        self._database, self._fresh, self._rules = database, fresh, rules
         self.seq: int | None = None
         """The last entry that `optimizer` has taken, or None if it must be read afresh."""
         self._backlog = self._snapshot_bytes = 0
@@ -57,7 +57,7 @@ class Journal:
         for snapshot in self._database.run(newer, (-1 if seq is None else seq,)):
             try:
                 seq, data = snapshot
-                self.optimizer = Optimizer.from_bytes(data)
+                self.optimizer = Optimizer.from_bytes(data, rules=self._rules)
                 self._backlog, self._snapshot_bytes = 0, len(data)
             except ValueError as error:
                 warnings.warn(
@@ -105,7 +105,7 @@ class Journal:
                 try:
                     self._apply(seq, call, arguments, blob, amendments)
                 except (LookupError, TypeError, ValueError) as error:
-                    raise ValueError(f"journal entry {seq}: {error}") from None
+                    raise ValueError(f"journal entry {seq}: {error}") from error
                 self._count(arguments)
         return seq
 

@@ -40,6 +40,12 @@ def describe(
     optimizer: Optimizer, options: Mapping[str, Any], identity: Mapping[str, Any]
 ) -> dict[str, Any]:
     """The rows of the `settings` table."""
+    changeable = {k: convert.plain(options[k]) for k in _OPTIONS if options.get(k) is not None}
+    # A run without a budget is stored as one with its cap and the default `tol`.
+    if (tol := optimizer._engine.options()["tol"]) is not None:
+        changeable["tol"] = tol
+    if optimizer._has_rules or options.get("rules") is True:
+        changeable["rules"] = True
     settings = {
         **_problem(Space(optimizer.space, optimizer.names), optimizer.algorithm),
         "seed": optimizer.seed,
@@ -47,7 +53,7 @@ def describe(
         "identity": dict(identity),
         "budget": optimizer.budget,
         "x0": starts(optimizer),
-        "options": {k: convert.plain(options[k]) for k in _OPTIONS if options.get(k) is not None},
+        "options": changeable,
     }
     return dict(json.loads(json.dumps(settings)))
 

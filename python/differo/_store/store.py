@@ -17,6 +17,8 @@ from differo._store.journal import Journal
 from differo._store.trials import Record
 
 _PAGE = 2000
+_ROUNDING = 1e-9
+"""A point on a rule's edge may seem to break it by this much when it is checked again."""
 
 
 def peek(path: str | os.PathLike[str]) -> tuple[Space, dict[str, Any]]:
@@ -35,6 +37,9 @@ class Store:
     `options` are the optimizer's. `identity` holds further settings that must never change.
     `exclusive` is for a run: it refuses a second one, but not those who ask, tell or read.
     `read_only` applies changed options and a larger budget in memory, and not to the file.
+
+    The file holds no code, only whether there are rules. `rules=True`, which `peek` then gives,
+    stands for rules that are not at hand: all but `ask` works without them.
     """
 
     def __init__(
@@ -47,11 +52,15 @@ class Store:
         read_only: bool = False,
         **options: Any,
     ) -> None:
-        fresh = Optimizer(space, **options)
+        self._lacks_rules = options.get("rules") is True
+        rules = None if self._lacks_rules else options.get("rules")
+        self._options: dict[str, Any] = {**options, "rules": rules}
+        fresh = Optimizer(space, **self._options)
         given = settings.describe(fresh, options, identity or {})
-        self._space, self._options = Space(fresh.space, fresh.names), options
+        self._space = Space(fresh.space, fresh.names)
+        self._options["tol"] = given["options"].get("tol")
         self._database = Database(path, exclusive)
-        self._journal = Journal(self._database, self._fresh)
+        self._journal = Journal(self._database, self._fresh, rules)
         self._inside = False
         try:
             # Looking first lets a study that is only read be on a read-only disk.
@@ -67,6 +76,7 @@ class Store:
             spent = self.optimizer.result.nfev >= given["budget"]
             if exclusive and not (spent or self.optimizer.done):
                 self._database.use_log()
+                self._cancel_forbidden()
         except BaseException:
             self.close()
             raise
@@ -136,7 +146,21 @@ class Store:
         finally:
             self._inside = False
 
+    def _cancel_forbidden(self) -> None:
+        """The rules may have changed since the pending trials were asked."""
+        with self.transaction():
+            rules, pending = self.optimizer._rules, self.optimizer.pending
+            if rules and pending:
+                allowed = (rules(pending.x) <= _ROUNDING).all(axis=1)
+                if not allowed.all():
+                    self.cancel(pending.ids[~allowed])
+
     def ask(self, n: int | None = None) -> Batch:
+        if self._lacks_rules:
+            raise ValueError(
+                f"{self._database.path} is a run with rules, and holds no code to check them: "
+                "only the call that has the rules can ask for trials"
+            )
         with self.transaction():
             old = len(self.optimizer.pending) if n is None else 0
             batch = self.optimizer.ask(n)
@@ -159,6 +183,9 @@ class Store:
                 self._journal.append("tell", told=told, ids=list(map(int, new)))
                 for each in told:
                     trials.told(self._database, each)
+                # A reader that lacks the rules would replay another search, and miss its end.
+                if self.optimizer._rules and self.optimizer.done:
+                    self._journal.save()
 
     def correct(self, evaluations: Sequence[Evaluation]) -> None:
         """Replace results that were told. The search becomes what these would have made of it."""
