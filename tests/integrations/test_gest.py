@@ -55,6 +55,16 @@ def test_suggest_gives_new_points_and_exactly_as_many_past_the_budget():
     assert len(generator_of(batch_size=12).suggest()) == 12
 
 
+def test_without_a_budget_it_goes_on_past_convergence():
+    generator = generator_of(None)
+    for _ in range(2000):
+        generator.ingest([p | {"f": p["x"] ** 2 + p["y"] ** 2} for p in generator.suggest(8)])
+        if generator.optimizer.done:
+            break
+    assert generator.optimizer.result.stop_reason == "converged"
+    assert generator.suggest() and len(generator.suggest(8)) == 8
+
+
 def test_a_finite_space_raises_and_keeps_its_points():
     generator = generator_of(variables={"x": {1, 2, 3}})
     with pytest.raises(ValueError, match="only 3"):

@@ -3,6 +3,7 @@ import pickle
 
 import optuna
 import pytest
+from differo.algorithms import LSHADE
 from differo.integrations.optuna import DifferoSampler
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 from optuna.testing import pytest_samplers as shipped
@@ -49,6 +50,15 @@ def test_every_kind_of_parameter_is_searched(direction, sign):
     best = study.best_params
     assert best.pop("kind") is None
     assert best == pytest.approx({"rate": 1e-3, "share": 0.7, "width": 17, "fixed": 0}, rel=0.15)
+
+
+def test_it_needs_no_budget_unless_its_algorithm_does():
+    study = optuna.create_study(sampler=DifferoSampler(seed=0))
+    study.optimize(bowl, n_trials=120)
+    assert study.best_value < 0.01
+    for algorithm in ("lshade", LSHADE()):
+        with pytest.raises(ValueError, match="budget"):
+            DifferoSampler(algorithm=algorithm)
 
 
 def test_the_seed_decides_the_trials_and_a_sampler_serves_a_second_study():

@@ -44,6 +44,12 @@ def test_no_feasible_point_is_no_success():
     assert solve(lambda x: np.nan, budget=20).x.tolist() == [0, 0]
 
 
+@pytest.mark.parametrize("given", [{"options": {"seed": 0}}, {"budget": 10**6, "tol": 1e-6}])
+def test_without_a_budget_or_with_tol_it_stops_at_convergence(given):
+    result = solve(**given)
+    assert result.success and result.fun < 1e-8 and result.nfev < 50_000
+
+
 def test_both_forms_of_callback():
     points = []
     result = solve(budget=200, callback=points.append)
@@ -63,7 +69,6 @@ def test_both_forms_of_callback():
     ("given", "word"),
     [
         ({"x0": (9, 0)}, "x0"),
-        ({"tol": 1e-3}, "tol"),
         ({"options": {"budget": 20, "maxiter": 100, "ftol": 0}}, "maxiter, ftol"),
     ],
 )
@@ -78,7 +83,6 @@ def test_it_warns_of_what_it_does_not_follow(given, word):
         ({"bounds": None}, "bounds"),
         ({"bounds": [(0, 1), (0, None)]}, "variable 1"),
         ({"bounds": [(0, 1)] * 3}, "2 variables"),
-        ({"options": {}}, "budget"),
     ],
 )
 def test_bad_arguments_are_refused(given, cause):

@@ -5,7 +5,7 @@ from differo._engine.optimizer import Optimizer
 
 
 def ask_extending(optimizer: Optimizer, n: int, extension: int) -> Batch:
-    """n new trials, past the budget if need be. Fewer only when a finite space has run out."""
+    """n new trials, past the budget or convergence. Fewer only when a finite space has run out."""
     if (short := n - optimizer.remaining) > 0:
         optimizer.extend(max(short, extension))
     return optimizer.ask(n)

@@ -39,8 +39,9 @@ class DifferoGenerator(Generator):  # type: ignore[misc]
     >>> generator.optimizer.result.fun < 1e-4
     True
 
-    Asked for more than `budget` points, it extends the search by as many again. The other
-    arguments are those of `Optimizer`.
+    The framework decides when to stop. Asked for more than `budget` points, this extends the search
+    by as many again, and without a budget it goes on past convergence. The other arguments are
+    those of `Optimizer`.
     """
 
     returns_id = True
@@ -49,7 +50,7 @@ class DifferoGenerator(Generator):  # type: ignore[misc]
         self,
         vocs: Any,
         *,
-        budget: int,
+        budget: int | None = None,
         seed: int | None = None,
         algorithm: str | Algorithm = "auto",
         batch_size: int | None = None,

@@ -41,6 +41,7 @@ class DifferoSampler(BaseSampler):
 
     Args:
         budget: The trials that the whole study is to have. Past it, the search gets as many again.
+            Without one, it goes on for as long as the study does.
         seed: Decides every random draw.
         algorithm: A name or a settings object, as for `Optimizer`.
         constraints_func: Gives a finished trial's constraint values, which hold where they are
@@ -50,16 +51,17 @@ class DifferoSampler(BaseSampler):
     def __init__(
         self,
         *,
-        budget: int,
+        budget: int | None = None,
         seed: int | None = None,
         algorithm: str | Algorithm = "auto",
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
     ) -> None:
         # The space is not known yet, but a bad argument should be refused here.
         checked = Optimizer([(0, 1)], budget=budget, seed=seed)
-        if not isinstance(algorithm, Algorithm):
+        if budget is None or not isinstance(algorithm, Algorithm):
             algorithm = Optimizer([(0, 1)], budget=budget, algorithm=algorithm).algorithm
-        self._budget, self._seed, self._algorithm = checked.budget, checked.seed, algorithm
+        self._budget = None if budget is None else checked.budget
+        self._seed, self._algorithm = checked.seed, algorithm
         self._constraints_func = constraints_func
         self._lock = threading.RLock()
         self._start(None)
@@ -88,7 +90,7 @@ class DifferoSampler(BaseSampler):
                 self._catch_up(study, trial)
             if self._optimizer is None or not search_space:
                 return {}
-            batch = ask_extending(self._optimizer, 1, self._budget)
+            batch = ask_extending(self._optimizer, 1, self._budget or 1)
             if not batch:  # every point of a finite space has been tried
                 return {
                     name: self.sample_independent(study, trial, name, distribution)
@@ -152,7 +154,7 @@ class DifferoSampler(BaseSampler):
             space = dict(sorted(space.items()))
             self._optimizer = Optimizer(
                 {name: _variable(distribution) for name, distribution in space.items()},
-                budget=self._budget - len(news) if len(news) < self._budget else self._budget,
+                budget=self._budget_after(len(news)),
                 algorithm=self._algorithm,
                 seed=self._seed_for(current),
                 maximize=study.direction == StudyDirection.MAXIMIZE,
@@ -162,6 +164,11 @@ class DifferoSampler(BaseSampler):
             self._finished[trial.number] = trial
             if self._optimizer is not None:
                 self._learn(study, trial, self._optimizer)
+
+    def _budget_after(self, finished: int) -> int | None:
+        if self._budget is None or finished >= self._budget:
+            return self._budget
+        return self._budget - finished
 
     def _learn(self, study: Study, trial: FrozenTrial, optimizer: Optimizer) -> None:
         value = trial.value if trial.state == TrialState.COMPLETE else None

@@ -2,22 +2,17 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.optimize import OptimizeResult, OptimizeWarning
 
-from differo._engine import labels
 from differo._engine.optimizer import Optimizer
 from differo._engine.result import Result
 from differo._engine.types import Floats
-from differo._extras import needs
 from differo._run.minimize import minimize
-
-with needs("scipy"):
-    from scipy.optimize import OptimizeResult, OptimizeWarning
-
-__all__ = ["method"]
+from differo.integrations.scipy import _arguments
 
 
 def method(
@@ -43,8 +38,8 @@ def method(
     >>> minimize(rosen, [0, 0], bounds=[(-2, 2)] * 2, method=method, options=options).fun < 1e-8
     True
 
-    `options` holds `budget` and any other argument of `differo.minimize`; `disp` shows progress.
-    Other options are ignored with a warning.
+    `options` holds any argument of `differo.minimize`; without a `budget`, the run goes on until it
+    has converged to `tol`. `disp` shows progress. Other options are ignored with a warning.
     Derivatives are not used. The result's `status` is 0, or 1 without a feasible point, or 99
     where the callback raised StopIteration.
     """
@@ -54,11 +49,6 @@ def method(
         message = f"differo ignores the options {', '.join(unknown)}; its limit is budget"
         warnings.warn(message, OptimizeWarning, stacklevel=3)
         options = {name: value for name, value in options.items() if name in known}
-    if budget is None:
-        raise ValueError("differo needs the evaluations to spend: pass options={'budget': ...}")
-    if tol is not None:
-        message = "differo ignores tol: set the option target or patience to stop early"
-        warnings.warn(message, OptimizeWarning, stacklevel=3)
     box = _box(bounds, len(x0))
     start = np.clip(x0, *box.T)
     if (start != x0).any():  # SciPy's own bounded methods start from the nearest point too
@@ -78,6 +68,7 @@ def method(
         fun,
         box,
         budget=budget,
+        tol=tol,
         x0=start,
         args=args,
         constraints=constraints or None,
@@ -93,23 +84,14 @@ def method(
 def _box(bounds: Any, d: int) -> Floats:
     if bounds is None:
         raise ValueError("differo searches a box: pass bounds=, finite for every variable")
-    pairs = labels.bounds(bounds)
-    pairs = pairs.values() if isinstance(pairs, Mapping) else pairs
-    box = np.array([labels.pair(each) for each in pairs], dtype=float)
-    if box.shape not in ((d, 2), (1, 2)):
+    box, _ = _arguments.box(bounds)
+    if len(box) not in (d, 1):
         raise ValueError(f"bounds must be a (low, high) pair for each of x0's {d} variables")
-    if not (finite := np.isfinite(box).all(axis=1)).all():
-        raise ValueError(f"variable {finite.argmin()}: differo needs finite bounds on both sides")
     return np.broadcast_to(box, (d, 2))
 
 
 def _call(callback: Callable[..., object], result: Any) -> None:
-    """SciPy tells a callback's two forms apart by the name of its parameter."""
-    try:
-        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
-    except ValueError:  # some built-ins have no signature
-        wants_result = False
-    if wants_result:
+    if _arguments.takes_result(callback):
         callback(intermediate_result=result)
     else:
         callback(result.x)
