@@ -28,7 +28,7 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       - if: runner.os == 'Linux'
-        run: sudo apt-get update -qq && sudo apt-get install -y -qq ngspice
+        run: sudo apt-get update -qq && sudo apt-get install -y -qq ngspice nec2c
       - run: python -m pip install -e ".[dev]"
       - run: cargo test --locked
       - run: python -m mypy

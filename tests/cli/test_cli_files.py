@@ -135,7 +135,7 @@ def test_a_study_file_in_another_script_needs_its_code_page(tmp_path):
         ("high", "hihg", "variable 'Größe': unknown key 'hihg': did you mean 'high'?"),
         ("max =", "maxx =", "constraint 'loss': unknown key 'maxx': did you mean 'max'?"),
         ("seed = 1", "timeout = 1", "'timeout' belongs under [simulator]"),
-        ("budget = 20", "", "'budget' is missing"),
+        ("budget = 20", "algorithm = 'lshade'", "budget"),
         ("budget = 20", 'budget = "20"', "budget must be a whole number"),
         ("budget = 20", "budget = 0", "budget"),
         ("seed = 1", "workers = 0", "workers must be from 1"),

@@ -137,6 +137,14 @@ def test_single_calls_leave_little_to_replay():
         assert database.execute(query).fetchone()[0] <= 45
 
 
+def test_a_space_that_is_used_up_ends_the_loop():
+    study = differo.Study({"study": {"budget": 50}, "variables": {"n": differo.Integer(1, 3)}})
+    for _ in range(4):
+        batch = study.ask(1)
+        study.tell(batch, batch.x[:, 0])
+    assert study.done and (study.result.stop_reason, study.result.nfev) == ("exhausted", 3)
+
+
 def test_threads_share_a_study():
     study = differo.Study(bench())
     with ThreadPoolExecutor(4) as threads:

@@ -11,7 +11,9 @@ from differo._text import count, remarks, say
 def configure(parser: argparse.ArgumentParser) -> None:
     arguments.results(parser, "each variable")
     parser.add_argument(
-        "--skip-outside", action="store_true", help="leave out rows past a bound or between steps"
+        "--skip-outside",
+        action="store_true",
+        help="leave out rows that break a bound, step or rule",
     )
     parser.add_argument(
         "--correct", action="store_true", help="withdraw other results added for the same points"

@@ -34,6 +34,9 @@ y = { low = 0.01, high = 100, log = true, start = 10 }
 # [derived]
 # area = "x * y"            # {area} is then filled in like a variable
 
+# [rules]
+# fits = "area <= 50"       # no trial is spent on a design that breaks it
+
 # Each trial runs in a folder of its own, without a shell. {x}, {y:10.4e}, {id} and {study_dir}
 # are filled in, in the command and in templates. `ask` and `tell` need no simulator.
 [simulator]

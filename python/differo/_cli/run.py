@@ -20,3 +20,5 @@ def run(args: argparse.Namespace) -> None:
     if interruption is not None:
         say("interrupted: run the same command again to resume")
         raise SystemExit(128 + interruption)
+    if study.result.stop_reason == "rules":
+        raise ValueError("no further design meets the [rules]: check them against the ranges")

@@ -248,6 +248,19 @@ class Store:
             self.optimizer.extend(evaluations)
             self._journal.append("extend", evaluations=int(evaluations))
 
+    def rebuild(self, write: bool) -> None:
+        """Replay the whole journal, for rules that have changed. That undoes a stop by them."""
+        with self.transaction(write):
+            self._journal.rebuild()
+            if write:
+                self.publish()
+
+    def publish(self) -> None:
+        """Have others take up a state that no entry shows, such as the stop at an empty ask."""
+        with self.transaction():
+            self._journal.append("options", **settings.read(self._database)["options"])
+            self._journal.save()
+
     def find(self, id: int) -> Record | None:
         if not 0 <= id < 2**63:
             return None

@@ -66,8 +66,13 @@ class Definition:
         return self.options.get("x0") or middles
 
     @property
-    def budget(self) -> int:
-        return int(self.options["budget"])
+    def budget(self) -> int | None:
+        budget: int | None = self.options["budget"]
+        return budget
+
+    def is_spent(self, evaluations: int) -> bool:
+        """By the study file, whose budget may have been lowered since the store learnt it."""
+        return self.budget is not None and evaluations >= self.budget
 
     @property
     def folders(self) -> Path:

@@ -42,14 +42,17 @@ def attempt(study: Definition, known: Mapping[str, Any], problems: Iterable[str]
 
 
 def _headlines(study: Definition, now: Mapping[str, Any]) -> list[str]:
+    of_budget = f" of {study.budget:,}" if study.budget else ""
     counts = (
-        f"{now['nfev']:,} of {now['budget']:,} trials evaluated, {now['failures']:,} failed, "
+        f"{now['nfev']:,}{of_budget} trials evaluated, {now['failures']:,} failed, "
         f"{now['pending']:,} pending" + (f"; done: {now['message']}" if now["done"] else "")
     )
     if now["params"] is None:
         return [counts, "no successful trial yet"]
     origin = "an added result" if now["id"] is None else f"trial {now['id']}"
     verdict = "" if now["feasible"] else ", which is NOT feasible"
+    if broken := study.quantities.broken_rule(now["params"]):  # the rule has changed since
+        verdict += f", which {broken}"
     name = study.quantities.objective_name or "value"
     return [counts, f"best {name} {_shown(study, 'value', now['fun'])}, from {origin}{verdict}"]
 

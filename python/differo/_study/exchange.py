@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, TypeVar
 
@@ -51,12 +52,22 @@ class Differs(ValueError):
 def ask(study: Definition, store: Store, n: int | None) -> Batch:
     with store.transaction():
         optimizer = store.optimizer
-        if study.budget < optimizer.budget:  # it was lowered since the store learnt it
+        if study.budget and study.budget < optimizer.budget:  # it was lowered in the study file
             room = max(0, study.budget - optimizer.result.nfev - len(optimizer.pending))
             if n is None and len(optimizer.pending):
                 return optimizer.pending
             n = min(room, (study.options.get("batch_size") or 1) if n is None else n)
-        return store.ask(n)
+        with keeping_stop(store):
+            return store.ask(n)
+
+
+@contextmanager
+def keeping_stop(store: Store) -> Iterator[None]:
+    """Around asks, which may find that no design is left or that none meets the rules."""
+    before = store.optimizer.result.stop_reason
+    yield
+    if store.optimizer.result.stop_reason not in (before, "budget"):
+        store.publish()
 
 
 def tell(

@@ -1,4 +1,4 @@
-"""A study file's `[derived]`, `[outputs]`, `[objective]` and `[constraints]`."""
+"""A study file's `[derived]`, `[rules]`, `[outputs]`, `[objective]` and `[constraints]`."""
 
 import math
 import re
@@ -11,6 +11,7 @@ from differo._simulator.description import Source
 from differo._study.definition import Constraint
 from differo._study.expressions import CONSTANTS, Expression
 from differo._study.quantities import Quantities
+from differo._study.rules import Rule
 from differo._study.section import Section, check_name, inside
 from differo._study.variables import Declared
 from differo._tables import units
@@ -43,6 +44,7 @@ def read(
     for name, formula in formulas.items():
         if measured.intersection(formula.names):
             measured.add(name)
+    rules = top.get("rules", dict, {})
     quantities = Quantities(
         declared.constants,
         [name for name in derived if name not in measured],
@@ -51,6 +53,7 @@ def read(
         formulas,
         reader.units,
         objective_name,
+        {name: reader.rule(name, given, measured) for name, given in rules.items()},
     )
     return quantities, constraints
 
@@ -104,6 +107,19 @@ class _Reader:
                 self._check_free(name)
                 self._define("value", section)
             return name
+
+    def rule(self, name: str, given: Any, measured: set[str]) -> Rule:
+        with about(f"rule {name!r}"):
+            if not isinstance(given, str):
+                raise ValueError(f'write it like "gap <= 2 * width", got {given!r:.60}')
+            rule = Rule(given)
+            for used in rule.names:
+                self._check_use(used)
+                if used in measured:
+                    raise ValueError(
+                        f"{used!r} is known only after an evaluation: limit it in [constraints]"
+                    )
+            return rule
 
     def _refers(self, name: str, section: Section) -> bool:
         """Whether a table only judges the output or the derived value that has its name."""

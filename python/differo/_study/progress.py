@@ -63,7 +63,8 @@ class Progress:
         best = "no success yet" if result.x is None else f"best {result.fun:.6g}"
         best += "" if result.feasible or result.x is None else " (not feasible)"
         failed = f", {result.failures} failed" if result.failures else ""
-        self.note(f"{time.strftime('%H:%M:%S')} {result.nfev}/{self._budget} {best}{failed}")
+        told = f"{result.nfev}/{self._budget}" if self._budget else result.nfev
+        self.note(f"{time.strftime('%H:%M:%S')} {told} {best}{failed}")
 
     def close(self) -> None:
         self._bar.close()

@@ -5,11 +5,13 @@ They share one set of names, in which the objective is "value".
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from differo._simulator.description import Source
 from differo._study.expressions import CONSTANTS, Expression, Undefined
+from differo._study.rules import Rule
 
 FAILED = "reported as failed"
 
@@ -34,6 +36,7 @@ class Quantities:
     """For all that is worked out, each after those that it uses."""
     units: dict[str, str] = field(default_factory=dict)
     objective_name: str | None = None
+    rules: dict[str, Rule] = field(default_factory=dict)
 
     @property
     def inputs(self) -> list[str]:
@@ -56,6 +59,29 @@ class Quantities:
         """None for a derived value that this design does not have."""
         known = self.work_out(params, {}).known if self.derived else self.constants
         return {name: known.get(name) for name in self.inputs}
+
+    def _rule_amounts(self, params: Mapping[str, Any]) -> dict[str, list[float]]:
+        """By how much a design breaks each rule's comparisons. Infinitely, if it has no value."""
+        known = {name: value for name, value in CONSTANTS.items() if self._is_maths(name, params)}
+        known |= self.work_out(params, {}).known
+        amounts = {}
+        for name, rule in self.rules.items():
+            amounts[name] = [math.inf] * len(rule)
+            if all(used in known for used in rule.names):
+                with suppress(Undefined):
+                    amounts[name] = rule.amounts(known)
+        return amounts
+
+    def excesses(self, params: Mapping[str, Any]) -> list[float]:
+        """The rules as `Optimizer` takes them."""
+        return [amount for amounts in self._rule_amounts(params).values() for amount in amounts]
+
+    def broken_rule(self, params: Mapping[str, Any]) -> str | None:
+        """The first one that a design breaks, in words."""
+        for name, amounts in self._rule_amounts(params).items():
+            if max(amounts) > 0:
+                return f"breaks the rule {name!r}: {self.rules[name].text}"
+        return None
 
     def work_out(
         self,

@@ -91,7 +91,9 @@ class Results:
                 if not has_failed:  # a failed trial's other cells may hold anything
                     raise
         if any(math.isnan(readings[name]) for name in readings.keys() & needed):
-            return readings
+            # A number typed as a constraint beside a failure is often only a filler.
+            fillers = self._study.constraints.keys() - set(self._study.quantities.outputs)
+            return {n: v for n, v in readings.items() if n not in fillers or math.isnan(v)}
         if self._lacking(["value"], filled):
             return None
         if empty := self._lacking(self._study.judged, filled):

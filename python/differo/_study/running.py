@@ -15,7 +15,7 @@ from differo._simulator.folders import Folders
 from differo._simulator.job import Job
 from differo._simulator.workers import fetch, start
 from differo._store import Store
-from differo._study import simulation, state
+from differo._study import exchange, simulation, state
 from differo._study.definition import Definition
 from differo._study.progress import Progress
 from differo._text import count, kind_of, say, short
@@ -36,13 +36,14 @@ def run(study: Definition, scheduler: str | None, show: bool) -> int | None:
         before = store.optimizer.result
         if show and before.stop_reason == "budget":
             say("nothing is left to do: raise `budget` to go on")
-        elif show and before.nfev:
+        elif show and before.nfev and not before.stop_reason:
             say(f"resuming after {count(before.nfev, 'trial')}")
         evaluate = partial(simulation.evaluate, study)
         with (
             _noted_signals() as caught,
             start(job, evaluate, study.workers, scheduler) as workers,
             closing(Progress(study, store, show)) as progress,
+            exchange.keeping_stop(store),
         ):
             _drive(study, job, store, workers, progress, caught)
     return caught[0] if caught else None

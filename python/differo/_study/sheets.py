@@ -65,6 +65,8 @@ def add(
             params = results.params(row)
             if problem := bounds.problem(params):
                 outside.append(f"{subject}: {problem}")
+            elif broken := study.quantities.broken_rule(params):
+                outside.append(f"{subject}: the design {broken}")
             elif cell := results.departure(row, inputs := study.quantities.inputs_of(params)):
                 problem = f"{cell.column} is {inputs[cell.column]!r} here, not {cell.text!r:.60}"
                 outside.append(f"{subject}: {problem}")

@@ -56,10 +56,10 @@ def prepare(study: Definition) -> Job:
             samples=samples,
             encoding=study.encoding,
         )
-    in_expressions = {name for formula in quantities.formulas.values() for name in formula.names}
-    made.unused = [
-        n for n in made.unused if n not in in_expressions and n not in quantities.derived
-    ]
+    in_formulas = {name for formula in quantities.formulas.values() for name in formula.names}
+    in_rules = {name for rule in quantities.rules.values() for name in rule.names}
+    have_a_use = {*quantities.derived, *in_formulas, *in_rules.intersection(quantities.constants)}
+    made.unused = [name for name in made.unused if name not in have_a_use]
     for doubt in made.doubts():
         warnings.warn(doubt, stacklevel=4)
     return made
@@ -82,6 +82,8 @@ def evaluate(
 def once(study: Definition, params: Params, keep: bool) -> Attempt:
     """A run that is no trial. If it fails or is to be kept, its folder replaces the last such."""
     job = prepare(study)
+    if broken := study.quantities.broken_rule(params):
+        raise ValueError(f"this design {broken}")
     study.folders.mkdir(parents=True, exist_ok=True)
     folder = Path(tempfile.mkdtemp(prefix="try-", dir=study.folders))  # others may run at once
     kept = study.folders / "try"

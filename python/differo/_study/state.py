@@ -45,8 +45,11 @@ def _reconcile(study: Definition, store: Store, read_only: bool) -> None:
             f"{study.store} belongs to a different problem: {change}. Undo the change, or use a "
             f"new file. `differo export {study.store.name}` still prints its results"
         )
-    if not read_only:
-        store.set_quantities(new)
+    with store.transaction(write=not read_only):
+        if "rules" in old:
+            store.rebuild(write=not read_only)
+        if not read_only:
+            store.set_quantities(new)
 
 
 def measurements(study: Definition, record: Record) -> dict[str, float | None]:
@@ -72,7 +75,7 @@ def result_of(study: Definition, store: Store) -> Result:
     with store.transaction(write=False):
         optimizer, best = store.optimizer, store.best()
         result = replace(optimizer.result, outputs=outputs(study, best) if best else {})
-    if not optimizer.done and result.nfev >= study.budget:  # it was lowered in the study file
+    if not optimizer.done and study.is_spent(result.nfev):
         return replace(result, stop_reason="budget", message="the budget is spent")
     return result
 
@@ -82,7 +85,7 @@ def summary(study: Definition, store: Store) -> dict[str, Any]:
         optimizer, result, best = store.optimizer, result_of(study, store), store.best()
         now = {
             "nfev": result.nfev,
-            "budget": study.budget,
+            "budget": study.budget or optimizer.budget,
             "pending": len(optimizer.pending),
             "failures": result.failures,
             "fun": None if result.params is None else result.fun,
@@ -90,7 +93,7 @@ def summary(study: Definition, store: Store) -> dict[str, Any]:
             "constraints": best and measurements(study, best),
             "feasible": result.feasible,
             "id": best and best.id,
-            "done": optimizer.done or result.nfev >= study.budget,
+            "done": optimizer.done or study.is_spent(result.nfev),
             "message": result.message,
             "outputs": best and result.outputs,
         }

@@ -9,6 +9,7 @@ from differo._store import Store, peek
 from differo._study.definition import Constraint, Definition
 from differo._study.expressions import Expression
 from differo._study.quantities import Quantities, label
+from differo._study.rules import Rule
 
 
 def load(path: Path, encoding: str | None) -> Definition:
@@ -16,6 +17,8 @@ def load(path: Path, encoding: str | None) -> Definition:
     with Store(path, space.declared(), read_only=True, **options) as store:
         best, options["budget"] = store.optimizer.result, store.optimizer.budget
         quantities = _restore(store.quantities())
+    if quantities.rules:
+        options["rules"] = quantities.excesses
     limits = options["identity"].get("constraints", {})
     if not limits and best.constraints is not None and best.equalities is not None:
         limits = {f"constraints[{j}]": {"max": 0.0} for j in range(len(best.constraints))}
@@ -42,6 +45,7 @@ def describe(quantities: Quantities) -> dict[str, Any]:
         "derived": quantities.derived,
         "outputs": quantities.outputs,
         "expressions": {name: formula.text for name, formula in quantities.formulas.items()},
+        "rules": {name: rule.text for name, rule in quantities.rules.items()},
         "units": quantities.units,
         "objective": quantities.objective_name,
     }
@@ -54,6 +58,7 @@ def _restore(described: dict[str, Any]) -> Quantities:
         derived=described.get("derived", []),
         outputs=described.get("outputs", []),
         formulas={n: Expression(text) for n, text in described.get("expressions", {}).items()},
+        rules={name: Rule(text) for name, text in described.get("rules", {}).items()},
         units=described.get("units", {}),
         objective_name=described.get("objective"),
     )

@@ -18,6 +18,7 @@ from differo._study import arguments, display, exchange, listing, state, stored,
 from differo._study.definition import Definition
 from differo._study.exchange import Entry
 from differo._tables import files
+from differo._text import count
 
 if TYPE_CHECKING:
     from differo._run.outcome import Outcome
@@ -147,7 +148,8 @@ class Study:
     ) -> None:
         """Points evaluated elsewhere, at no cost to the budget, with results as for `tell`.
 
-        A point that is known with the same result is skipped, so a script may be run again.
+        A point that is known with the same result is skipped, so a script may be run again. One
+        that breaks a rule is left out.
         """
         study = self._definition
         points, index = arguments.points(study, x)
@@ -158,8 +160,11 @@ class Study:
             for row, (params, each) in enumerate(zip(points, readings, strict=True))
         ]
         results = list(zip(points, exchange.evaluations(study, entries), strict=True))
+        allowed = [row for row in results if not study.quantities.broken_rule(row[0])]
+        if left_out := len(results) - len(allowed):
+            warnings.warn(f"left out {count(left_out, 'point')} for breaking a rule", stacklevel=2)
         with state.opened(study, create=True) as store:
-            exchange.add_new(study, store, results, correct=False)
+            exchange.add_new(study, store, allowed, correct=False)
 
     def cancel(self, ids: Trials | None) -> int:
         """Give pending trials up, which frees their budget. None is all. Returns how many."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from differo import Optimizer, algorithms
+from differo import _core, algorithms
 from differo._engine.convert import about, seconds
 from differo._simulator.description import Simulator
 from differo._study import measures, shell, variables
@@ -17,8 +17,8 @@ MAX_WORKERS = 10_000
 
 _KEYS = {
     "study": (
-        *("budget", "workers", "algorithm", "seed", "maximize", "target", "asynchronous"),
-        *("batch_size", "unique", "equality_tolerance", "store"),
+        *("budget", "workers", "algorithm", "seed", "maximize", "target", "tol"),
+        *("asynchronous", "batch_size", "unique", "equality_tolerance", "store"),
     ),
     "simulator": (
         *("command", "steps", "env", "stdin"),
@@ -27,7 +27,7 @@ _KEYS = {
     "objective": measures.OBJECTIVE_KEYS,
 }
 _HOMES = {key: table for table, keys in _KEYS.items() for key in keys}
-_TABLES = (*_KEYS, "variables", "derived", "outputs", "constraints")
+_TABLES = (*_KEYS, "variables", "derived", "rules", "outputs", "constraints")
 
 
 def load(path: Path, encoding: str | None = None) -> Definition:
@@ -60,6 +60,7 @@ def _read(document: dict[str, Any], name: str, path: Path, encoding: str | None)
         simulator = _simulator(top.get("simulator"), names) if "simulator" in top else None
     quantities, constraints = measures.read(top, declared, _HOMES)
     options["x0"] = declared.x0
+    options["rules"] = quantities.excesses if quantities.rules else None
     options["identity"] = {"constraints": {key: c.limits for key, c in constraints.items()}}
     return Definition(
         name,
@@ -77,15 +78,14 @@ def _read(document: dict[str, Any], name: str, path: Path, encoding: str | None)
 
 
 def _options(study: Section) -> dict[str, Any]:
-    kinds = {"seed": int, "batch_size": int, "target": float, "equality_tolerance": float}
-    named = Optimizer([(0, 1)], budget=1, algorithm=study.get("algorithm", str, "auto")).algorithm
+    name = _core.algorithm_name(study.get("algorithm", str, "auto"))
     return {
-        "budget": study.need("budget", int),
         # A study's evaluations are costly, whatever its budget suggests.
-        "algorithm": algorithms.Auto(model=True) if named.name == "auto" else named,
+        "algorithm": algorithms.Auto(model=True) if name == "auto" else name,
         "unique": study.get("unique", bool, True),
         "maximize": study.get("maximize", bool, False),
-        **{key: study.get(key, kind) for key, kind in kinds.items()},
+        **{key: study.get(key, int) for key in ("budget", "seed", "batch_size")},
+        **{key: study.get(key, float) for key in ("target", "tol", "equality_tolerance")},
     }
 
 
