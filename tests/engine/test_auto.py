@@ -7,7 +7,7 @@ from differo.algorithms import Auto
 from support.loops import drive, has_no_nan, make, sphere
 
 ELLIPSOID = problems.get("elliptic", 6).shifted(1).rotated(1)
-LOCAL = ("polish", "neighbours", "multistart")
+LOCAL = ("polish", "neighbours", "jumps", "multistart")
 
 
 def best(opt, function, **tables):

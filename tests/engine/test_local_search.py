@@ -93,9 +93,15 @@ def test_neighbour_moves_solve_leading_ones(bit):
 
 
 def test_a_descent_holds_the_discrete_variables():
-    opt = make(Auto(without=["neighbours"]), [Integer(0, 9), (-5, 5), (-5, 5)], x0=[4, 1, 1])
-    asked = drive(opt, generations=5)
-    assert set(asked[:, 0]) == {4} and opt.result.fun < 16 + 1e-6
+    opt = make(Auto(without=["neighbours"]), [Integer(0, 9), (-5, 5), (-5, 5)], budget=300)
+    checked = 0
+    while not opt.done:
+        best, batch = opt.result.x, opt.ask()
+        opt.tell(batch, sphere(batch.x - [4.3, 1, 1]))
+        if opt.history["use:polish"][-1] == 1:
+            assert set(batch.x[:, 0]) == {best[0]}
+            checked += 1
+    assert checked > 2 and opt.result.fun == pytest.approx(0.09, abs=1e-12)
 
 
 @pytest.mark.parametrize(

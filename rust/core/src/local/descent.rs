@@ -63,6 +63,8 @@ pub(crate) struct Descent {
     careful: bool,
     pub is_quiet: bool,
     pub iterations: u32,
+    /// A running mean of the share of the foreseen gain that its steps made, up to 1.
+    pub accuracy: f64,
 }
 
 impl Descent {
@@ -84,6 +86,7 @@ impl Descent {
             careful: false,
             is_quiet: precision.is_quiet,
             iterations: 0,
+            accuracy: 1.0,
         };
         if precision.is_quiet {
             descent.probe(cx);
@@ -102,7 +105,8 @@ impl Descent {
     }
 
     pub fn has_settled(&self) -> bool {
-        matches!(self.phase, Phase::Ended { settled: true })
+        // At a kink the model is sure of itself too, but its steps have fallen short.
+        matches!(self.phase, Phase::Ended { settled: true }) && self.accuracy > 0.8
     }
 
     /// Whether it has finished an iteration, or none, and asked nothing since.
@@ -187,15 +191,16 @@ impl Descent {
 
     fn weigh_noise(&mut self, cx: &Context, reply: &Reply) {
         let Model { at, differences, .. } = &mut self.model;
-        let change = (reply.fitness.value - at.fitness.value).abs();
-        let share = if reply.fitness.failed() { 0.0 } else { change / differences.unit };
-        if share > 1e-4 {
-            return;
-        }
-        self.is_quiet = share < 1e-9;
-        if !self.is_quiet {
-            let relative = (change / at.fitness.value.abs()).min(1.0);
-            differences.relative_noise = differences.relative_noise.max(relative);
+        let change =
+            if reply.fitness.failed() { 0.0 } else { reply.fitness.value - at.fitness.value };
+        let (change, size) = (change.abs(), at.fitness.value.abs());
+        self.is_quiet = change <= 1e-9 * size && !reply.fitness.failed();
+        // No slope is steep enough to explain this much.
+        if change > 1e-10 * differences.unit && !self.is_quiet {
+            if change > 1e-6 * size {
+                return;
+            }
+            differences.measured_noise = change / differences.unit;
         }
         self.probe(cx);
     }
@@ -288,6 +293,7 @@ impl Descent {
         self.secant = Some(Secant { step, multipliers: line.multipliers, gradient, expected });
         self.gains = [-found.merit, self.gains[0], self.gains[1]];
         self.iterations += 1;
+        self.accuracy += 0.15 * ((found.merit / (0.3 * line.slope)).min(1.0) - self.accuracy);
         self.model.at = found.point;
         if !is_poor {
             self.setbacks = 0;
@@ -296,6 +302,7 @@ impl Descent {
         } else {
             self.setbacks += 1;
         }
+
         self.model.differences.central = self.careful;
         self.probe(cx);
     }

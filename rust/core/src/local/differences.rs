@@ -19,6 +19,8 @@ pub(super) struct Differences {
     pub unit: f64,
     /// The error of a value, as a share of it, where that is more than rounding.
     pub relative_noise: f64,
+    /// The error that a tiny step has shown, in the objective's unit.
+    pub measured_noise: f64,
     /// Whether each axis gets two probes, which give its curvature too.
     pub central: bool,
     /// For each output, along each axis.
@@ -32,7 +34,16 @@ impl Differences {
     pub fn new(scale: Vec<f64>, unit: f64, relative_noise: f64, limits: usize) -> Self {
         let slopes = vec![vec![0.0; scale.len()]; 1 + limits];
         let curvatures = slopes.clone();
-        Self { scale, unit, relative_noise, central: true, slopes, curvatures, measured: false }
+        Self {
+            scale,
+            unit,
+            relative_noise,
+            measured_noise: 0.0,
+            central: true,
+            slopes,
+            curvatures,
+            measured: false,
+        }
     }
 
     /// The error that rounding a point's coordinates causes in an output.
@@ -45,12 +56,12 @@ impl Differences {
     pub fn noise(&self, space: &Space, at: &Point) -> f64 {
         let size = (at.fitness.value / self.unit).abs();
         let rounding = 4.0 * (f64::EPSILON * size + self.rounding(space, &at.x, 0));
-        rounding.max(self.relative_noise * size)
+        rounding.max(self.relative_noise * size).max(self.measured_noise)
     }
 
     /// The step that is taken before any curvature is known.
     pub fn widest_step(&self) -> f64 {
-        libm::cbrt(self.relative_noise).clamp(1e-5, 0.03)
+        libm::cbrt(self.relative_noise.max(self.measured_noise)).max(1e-5).min(0.03)
     }
 
     /// The step on each axis at which the error from noise equals that from curvature.
@@ -59,8 +70,11 @@ impl Differences {
         let (noise, factor) = (self.noise(space, at), if self.central { 100.0 } else { 1.0 });
         // The objective's curvature says nothing of the limits'.
         let is_limited = self.slopes.len() > 1 && !self.central;
-        let longest =
-            if is_limited { self.relative_noise.sqrt().clamp(1e-7, widest) } else { widest };
+        let longest = if is_limited {
+            self.relative_noise.max(self.measured_noise).sqrt().max(1e-7).min(widest)
+        } else {
+            widest
+        };
         let step = |(i, &j): (usize, &usize)| {
             let balanced = factor * 2.0 * (noise / self.curvatures[0][i].abs()).sqrt();
             let shortest = (1e-13 * factor * (at.x[j] / self.scale[i]).abs()).max(1e-30);

@@ -6,6 +6,7 @@ use super::Kind;
 use super::record::Record;
 use super::searcher::Offer;
 use crate::local::{Descent, Point};
+use crate::problem::Fitness;
 use crate::search::{Context, Origin, Proposal, Trial};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -15,6 +16,10 @@ pub(super) struct Descents {
     is_quiet: bool,
     /// Whether the present one stands at the best point.
     holds_best: bool,
+    /// That of the latest descent.
+    accuracy: f64,
+    /// Where the last one ended.
+    pub last_end: Option<Fitness>,
 }
 
 impl Descents {
@@ -34,7 +39,7 @@ impl Descents {
     pub fn advance(&mut self, cx: &Context, record: &mut Record, patience: f64) {
         let Some(descent) = &mut self.current else { return };
         descent.advance(cx, record.workers(cx));
-        self.is_quiet = descent.is_quiet;
+        (self.is_quiet, self.accuracy) = (descent.is_quiet, descent.accuracy);
         if descent.has_settled() && descent.at().fitness < record.settled {
             record.settled = descent.at().fitness;
         }
@@ -45,6 +50,7 @@ impl Descents {
             && best.violation == 0.0
             && descent.level() - best.value > patience * descent.pace();
         if descent.has_ended() || is_behind {
+            self.last_end = Some(descent.at().fitness);
             self.current = None;
         }
     }
@@ -57,6 +63,11 @@ impl Descents {
             && (self.holds_best || descent.iterations.is_multiple_of(30));
         let trials = descent.round.unasked();
         Offer { trials, is_waiting: descent.round.has_begun(), is_mid_turn: !is_at_rest }
+    }
+
+    /// A descent is worth most where its model is right, which it is not on rough ground.
+    pub fn lead(&self) -> f64 {
+        25.0 * libm::pow(self.accuracy, 1.0)
     }
 
     pub fn propose(&self, kind: Kind, cx: &Context, proposal: &mut Proposal, out: &mut [f64]) {

@@ -5,6 +5,7 @@ mod searcher;
 
 mod descents;
 pub(crate) mod guided;
+mod jumps;
 mod multistart;
 mod neighbours;
 mod polish;
@@ -21,6 +22,7 @@ pub(crate) use {populations::Populations, portfolio::Portfolio};
 searchers! {
     "polish" => Polish(polish),
     "neighbours" => Neighbours(neighbours),
+    "jumps" => Jumps(jumps),
     "multistart" => Multistart(multistart),
 }
 

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::searcher::{Offer, Searcher};
+use super::searcher::{Claim, Offer, Searcher};
 use super::{Kind, descents::Descents, record::Record};
 use crate::local::Round;
 use crate::search::{Context, Origin, Proposal, Trial};
@@ -68,8 +68,14 @@ impl Searcher for Multistart {
         self.samples.cancel(trial.id);
     }
 
-    fn share(&self) -> f64 {
-        0.3
+    fn claim(&self, record: &Record) -> Claim {
+        let trailing = 0.2 * (1.0 + 1.0 * f64::from(record.fruitless_populations));
+        let trailing = if self.descents.last_end.is_none_or(|end| end < record.population_best) {
+            3.0 * trailing
+        } else {
+            trailing
+        };
+        Claim { leading: trailing.max(self.descents.lead()), trailing }
     }
 
     fn is_consistent(&self, cx: &Context) -> bool {

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::searcher::{Offer, Searcher};
+use super::searcher::{Claim, Offer, Searcher};
 use super::{Kind, record::Record};
 use crate::local::{Point, Round, Shift};
 use crate::search::{Context, Origin, Proposal, Trial};
@@ -165,8 +165,8 @@ impl Searcher for Neighbours {
         self.round.cancel(trial.id);
     }
 
-    fn share(&self) -> f64 {
-        0.3
+    fn claim(&self, _: &Record) -> Claim {
+        Claim { leading: 8.0, trailing: 0.3 }
     }
 
     fn is_consistent(&self, cx: &Context) -> bool {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::searcher::{Offer, Searcher};
+use super::searcher::{Claim, Offer, Searcher};
 use super::{Kind, descents::Descents, record::Record};
 use crate::problem::Fitness;
 use crate::search::{Context, Proposal, Trial};
@@ -12,11 +12,19 @@ pub(super) struct Polish {
     descents: Descents,
     /// The point that the last descent began at.
     start: Option<Fitness>,
+    /// The descents that have taken a step.
+    count: u32,
+    is_counted: bool,
 }
 
 impl Searcher for Polish {
     fn plan(&mut self, cx: &mut Context, record: &mut Record) {
         self.descents.advance(cx, record, 3.0);
+        if !self.is_counted
+            && self.descents.current.as_ref().is_some_and(|descent| descent.iterations > 0)
+        {
+            (self.count, self.is_counted) = (self.count.saturating_add(1), true);
+        }
         let is_free = self.descents.current.as_ref().is_none_or(|descent| descent.is_untouched());
         let is_polished =
             matches!(record.finder, Some(Kind::Polish | Kind::Multistart)) || record.is_settled();
@@ -26,7 +34,7 @@ impl Searcher for Polish {
             && self.start != Some(best.fitness)
             && Descents::can_begin(cx)
         {
-            self.start = Some(best.fitness);
+            (self.start, self.is_counted) = (Some(best.fitness), record.finder.is_some());
             self.descents.begin(cx, record, best.clone());
         }
     }
@@ -51,8 +59,11 @@ impl Searcher for Polish {
         self.descents.cancel(trial.id);
     }
 
-    fn share(&self) -> f64 {
-        0.2
+    fn claim(&self, _: &Record) -> Claim {
+        // A descent whose work a population has overtaken was wasted, and so may the next one be.
+        let trust = libm::pow(0.4, f64::from(self.count.saturating_sub(1)));
+        let trailing = 0.2 * trust.max(0.2);
+        Claim { leading: trailing.max(trust * self.descents.lead()), trailing }
     }
 
     fn is_consistent(&self, cx: &Context) -> bool {

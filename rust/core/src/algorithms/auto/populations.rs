@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::searcher::{Offer, Searcher};
+use super::searcher::{Claim, Offer, Searcher};
 use super::sizing::{self, Design, Situation};
 use super::{Auto, guided::Guided, record::Record};
 use crate::algorithms::Setup;
@@ -26,6 +26,8 @@ pub(crate) struct Populations {
     guest: Option<u64>,
     /// The budget when the present population began.
     budget: u64,
+    /// The best point at that time.
+    best_before: Option<Fitness>,
 }
 
 impl Populations {
@@ -39,7 +41,16 @@ impl Populations {
 
     pub fn around(settings: Auto, method: Method<Guided>, budget: u64) -> Self {
         let horizon = method.de.schedule.length();
-        Self { settings, method, buffer: Vec::new(), horizon, ended: 0, guest: None, budget }
+        Self {
+            settings,
+            method,
+            buffer: Vec::new(),
+            horizon,
+            ended: 0,
+            guest: None,
+            budget,
+            best_before: None,
+        }
     }
 
     /// Makes stored members the first population, or the start of it if they are too few.
@@ -143,7 +154,16 @@ impl Populations {
         let buffered = self.buffer.drain(..).map(|trial| trial.entry.row);
         buffered.chain(self.method.variant.held_rows()).for_each(|row| cx.rows.release(row));
         (self.method.de.parts, self.method.variant) = (parts, guided);
-        self.method.restart(cx, None, record.outstanding.next_id);
+        let de = &mut self.method.de;
+        let leads = de.population.fitness(de.population.nth(0)) <= record.best_fitness();
+        let warm = 0.0 > 0.0
+            && leads
+            && !record.is_settled()
+            && de.stall.generations < 10
+            && de.population.is_within(0.0, &cx.space, &cx.rows)
+            && !de.population.agrees(de.elite, cx.agreement());
+        let first = warm.then(|| de.take_best(cx));
+        self.method.restart(cx, first, record.outstanding.next_id);
         self.method.de.schedule.restart(horizon);
         if std::mem::replace(&mut self.budget, cx.budget) < cx.budget {
             self.method.de.centre = record.best.as_ref().map(|best| best.x.clone());
@@ -162,6 +182,12 @@ impl Searcher for Populations {
         let left = cx.budget - cx.used + self.buffer.len() as u64;
         schedule.spend(schedule.left().saturating_sub(left) as usize);
         if self.method.de.can_breed() && cx.used < cx.budget && self.is_spent(cx, record) {
+            let best = record.best_fitness();
+            let former = self.best_before.replace(best).unwrap_or(Fitness::FAILED);
+            let has_gained = best.violation < former.violation
+                || former.value - best.value > 1e-9 * best.value.abs();
+            record.fruitless_populations =
+                if has_gained { 0 } else { record.fruitless_populations.saturating_add(1) };
             self.restart(cx, record);
         }
     }
@@ -195,6 +221,7 @@ impl Searcher for Populations {
                 && trial.entry.fitness == record.best_fitness()
                 && self.ended < 1
                 && self.method.de.formed
+                && cx.space.continuous.len() == cx.space.free.len()
             {
                 self.host(cx, trial.entry);
             }
@@ -225,8 +252,8 @@ impl Searcher for Populations {
         self.method.cancel(trial);
     }
 
-    fn share(&self) -> f64 {
-        1.0
+    fn claim(&self, _: &Record) -> Claim {
+        Claim { leading: 1.0, trailing: 1.0 }
     }
 
     fn is_consistent(&self, cx: &Context) -> bool {

@@ -63,13 +63,17 @@ impl Portfolio {
 
     fn plan(&mut self, cx: &mut Context, outstanding: Outstanding) {
         (self.record.outstanding, self.changed) = (outstanding, false);
+        // Only a population moves both kinds of variable at once, so in a mixed space it goes first.
+        let continuous = cx.space.continuous.len();
+        let fewer = continuous.min(cx.space.free.len() - continuous) as u64;
+        let may_plan = cx.used >= 40 * fewer;
         let mut offers = Vec::with_capacity(Kind::ALL.len());
         for &kind in Kind::ALL {
             let searcher = self.searchers.get_mut(kind);
-            if !self.populations.settings.without.contains(&kind) {
+            if may_plan && !self.populations.settings.without.contains(&kind) {
                 searcher.plan(cx, &mut self.record);
             }
-            offers.push((searcher.offer(cx), searcher.share()));
+            offers.push((searcher.offer(cx), searcher.claim(&self.record)));
         }
         self.populations.plan(cx, &mut self.record);
         let own = self.populations.offer(cx).trials;

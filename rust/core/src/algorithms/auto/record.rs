@@ -25,6 +25,10 @@ pub(crate) struct Record {
     values: Vec<f64>,
     /// The most significant digits that one of those has.
     digits: usize,
+    /// The populations in a row that have ended without a gain.
+    pub fruitless_populations: u32,
+    /// The best trial that no local searcher asked for.
+    pub population_best: Fitness,
     pub outstanding: Outstanding,
     pub rng: Rng,
 }
@@ -38,6 +42,8 @@ impl Record {
             guess: None,
             values: Vec::new(),
             digits: 0,
+            population_best: Fitness::FAILED,
+            fruitless_populations: 0,
             outstanding: Outstanding::default(),
             rng: Rng::keyed(seed, u64::MAX - 1),
         }
@@ -56,6 +62,9 @@ impl Record {
         if self.values.len() < FIRST_VALUES && origin.searcher().is_none() {
             self.values.push(fitness.value);
             self.digits = self.digits.max(digits(fitness.value));
+        }
+        if origin.searcher().is_none() && fitness < self.population_best {
+            self.population_best = fitness;
         }
         let is_users = matches!(origin, Origin::Outside);
         if is_users && self.guess.as_ref().is_none_or(|guess| fitness < guess.fitness) {
@@ -119,6 +128,9 @@ impl Record {
             return;
         }
         for &j in &space.ordered {
+            if space.width(j) < 10.0 * self.scale(space, &guess.x, j) {
+                continue;
+            }
             let share = libm::pow(self.scale(space, &guess.x, j) / space.width(j), pull);
             let reach = 0.5 * share * space.width(j);
             let (low, high) = (guess.x[j] - reach, guess.x[j] + reach);

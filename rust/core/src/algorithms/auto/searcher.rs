@@ -14,6 +14,15 @@ pub(crate) struct Offer {
     pub is_mid_turn: bool,
 }
 
+/// The evaluations that a searcher gets for each of the populations'.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Claim {
+    /// While it gains fastest.
+    pub leading: f64,
+    /// Otherwise. This falls with each turn that gains nothing.
+    pub trailing: f64,
+}
+
 pub(crate) trait Searcher {
     /// Decides what to try next. It is called after every generation.
     fn plan(&mut self, cx: &mut Context, record: &mut Record);
@@ -32,8 +41,7 @@ pub(crate) trait Searcher {
     /// A trial, which may be another searcher's, will have no result.
     fn cancel(&mut self, trial: &Trial);
 
-    /// The evaluations that it gets for each of the populations', while it does not lead.
-    fn share(&self) -> f64;
+    fn claim(&self, record: &Record) -> Claim;
 
     /// Whether a state that was read from bytes can run.
     fn is_consistent(&self, cx: &Context) -> bool;

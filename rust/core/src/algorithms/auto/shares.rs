@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Kind;
-use super::searcher::Offer;
+use super::searcher::{Claim, Offer};
 use crate::problem::Gain;
 
 /// The populations spend whole generations. What they take beyond their due is made up to this much.
@@ -67,7 +67,7 @@ impl Shares {
 
     /// The searchers whose turn it is, in order. `offers` has each one's offer and share, and
     /// `turn` is the length of the populations' turns.
-    pub fn choose(&mut self, offers: &[(Offer, f64)], turn: u64) -> Vec<Kind> {
+    pub fn choose(&mut self, offers: &[(Offer, Claim)], turn: u64) -> Vec<Kind> {
         if self.populations.spent >= turn {
             self.populations.end_turn();
         }
@@ -84,14 +84,15 @@ impl Shares {
             contenders.max_by(|&a, &b| self.others[a].rate.total_cmp(&self.others[b].rate));
         let leader = fastest.filter(|&k| self.others[k].rate > self.populations.rate);
         for (k, account) in self.others.iter_mut().enumerate() {
-            let floor = offers[k].1 / (1.0 + 0.5 * f64::from(account.fruitless));
-            let ratio = if leader == Some(k) { 8.0 } else { floor };
+            let floor = offers[k].1.trailing / (1.0 + 0.5 * f64::from(account.fruitless));
+            let ratio = if leader == Some(k) { offers[k].1.leading } else { floor };
             if finished[k] > 0 {
                 account.debt += finished[k] as f64 / ratio;
             }
             self.ratios[k] = if is_active(k) { ratio } else { 0.0 };
         }
 
+        let is_stuck = self.populations.rate == 0.0 || 1.0 == 0.0;
         let is_busy = |k: usize| self.others[k].spent > 0 || offers[k].0.is_waiting;
         let mut chosen: Vec<usize> =
             (0..offers.len()).filter(|&k| is_active(k) && is_busy(k)).collect();
@@ -100,7 +101,7 @@ impl Shares {
         if chosen.is_empty() {
             chosen.extend(match leader.filter(|&k| is_active(k)) {
                 Some(leader) => Some(leader).filter(may_start),
-                None => (0..offers.len()).find(may_start),
+                None => (0..offers.len()).filter(|&k| is_stuck || k == 0).find(may_start),
             });
         }
         chosen.into_iter().map(|k| Kind::ALL[k]).collect()
