@@ -40,8 +40,10 @@ frameworks: .venv/built .venv/frameworks/ready
 	$(CACHING) .venv/frameworks/bin/pytest -q tests/frameworks
 
 # Runs the tests that lean on other packages, with the oldest of each that pyproject.toml allows.
+# Of the command line's runs, only those on Dask do.
 floors: .venv/built .venv/floors/ready
-	$(CACHING) .venv/floors/bin/pytest -q -n 2 $(FLOOR_TESTS)
+	$(CACHING) .venv/floors/bin/pytest -q -n 2 $(FLOOR_TESTS) \
+		-k "not test_cli_run or cluster or scheduler"
 
 bench-env: .venv/built .venv/bench
 
