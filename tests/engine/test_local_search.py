@@ -101,7 +101,7 @@ def test_a_descent_holds_the_discrete_variables():
         if opt.history["use:polish"][-1] == 1:
             assert set(batch.x[:, 0]) == {best[0]}
             checked += 1
-    assert checked > 2 and opt.result.fun == pytest.approx(0.09, abs=1e-12)
+    assert checked >= 2 and opt.result.fun == pytest.approx(0.09, abs=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,12 @@ use crate::search::{Context, Trial};
 
 /// The step that only noise can notice, as a share of the scales.
 const TINY_STEP: f64 = 1e-12;
+/// With more noise than this, as a share of the value, there is no descent.
+const LOUDEST_NOISE: f64 = 1e-6;
+/// A step that makes less than this share of its foreseen gain is a setback.
+const POOR_GAIN: f64 = 1e-3;
+const MAX_SETBACKS: u32 = 3;
+const MAX_FAILURES: u32 = 4;
 
 /// What is known of the objective's values before a descent.
 #[derive(Clone, Copy)]
@@ -29,7 +35,7 @@ enum Phase {
     Listening,
     /// With the replies so far, if some axes are being tried again.
     Probing(Vec<Reply>),
-    Searching(Line),
+    Searching(Box<Line>),
     /// `settled` means that the model sees nothing more to gain, and not that it has failed.
     Ended {
         settled: bool,
@@ -172,7 +178,7 @@ impl Descent {
                     Some(shift) => {
                         (self.round, self.phase) = (Round::new(vec![shift]), Phase::Searching(line))
                     }
-                    None => self.take_step(cx, line, workers),
+                    None => self.take_step(cx, *line, workers),
                 }
             }
             Phase::Ended { .. } => self.phase = phase,
@@ -197,7 +203,7 @@ impl Descent {
         self.is_quiet = change <= 1e-9 * size && !reply.fitness.failed();
         // No slope is steep enough to explain this much.
         if change > 1e-10 * differences.unit && !self.is_quiet {
-            if change > 1e-6 * size {
+            if change > LOUDEST_NOISE * size {
                 return;
             }
             differences.measured_noise = change / differences.unit;
@@ -256,7 +262,7 @@ impl Descent {
             return self.recover(cx, workers, false);
         };
         self.model.reweigh(&solution.multipliers);
-        let mut line = Line::new(&self.model, solution);
+        let mut line = Box::new(Line::new(&self.model, solution));
         let is_worthwhile = if self.model.at.is_feasible() {
             -line.slope > self.negligible(cx)
         } else {
@@ -282,14 +288,14 @@ impl Descent {
         let is_nearly_there =
             -line.slope < 1e3 * self.negligible(cx) && self.model.at.is_feasible();
         self.failures = if line.met_failure { self.failures + 1 } else { 0 };
-        let Some(found) = line.best.take().filter(|_| self.failures < 4) else {
+        let Some(found) = line.best.take().filter(|_| self.failures < MAX_FAILURES) else {
             return self.recover(cx, workers, is_nearly_there);
         };
         let step = self.model.offset(&cx.space, &self.model.at.x, &found.point.x);
         self.reach = (4.0 * largest(&step)).max(0.5 * self.reach);
         let expected = line.image.iter().map(|cell| cell * found.length.min(1.0)).collect();
         let gradient = self.model.lagrangian_gradient(&line.multipliers);
-        let is_poor = -found.merit < 1e-3 * -line.slope * (self.reach / line.size()).min(1.0);
+        let is_poor = -found.merit < POOR_GAIN * -line.slope * (self.reach / line.size()).min(1.0);
         self.secant = Some(Secant { step, multipliers: line.multipliers, gradient, expected });
         self.gains = [-found.merit, self.gains[0], self.gains[1]];
         self.iterations += 1;
@@ -297,7 +303,7 @@ impl Descent {
         self.model.at = found.point;
         if !is_poor {
             self.setbacks = 0;
-        } else if self.setbacks >= 3 {
+        } else if self.setbacks >= MAX_SETBACKS {
             return;
         } else {
             self.setbacks += 1;
@@ -310,7 +316,7 @@ impl Descent {
     /// After a line search that gained nothing, it doubts the slopes, then the Hessian, then ends.
     fn recover(&mut self, cx: &Context, workers: usize, is_nearly_there: bool) {
         self.setbacks += 1;
-        if is_nearly_there || self.failures > 0 || self.setbacks > 3 {
+        if is_nearly_there || self.failures > 0 || self.setbacks > MAX_SETBACKS {
             self.phase = Phase::Ended { settled: is_nearly_there };
         } else if !self.careful && (!self.model.differences.central || self.would_probe_closer(cx))
         {

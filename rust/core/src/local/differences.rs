@@ -10,6 +10,8 @@ use crate::kernels::{dot, gram};
 
 /// Slopes are solved for along at most this many axes whose probes were moved off them.
 const MAX_MOVED: usize = 300;
+/// Curvature does not bias a central difference, so its step can be this many times as long.
+const CENTRAL_STEP: f64 = 100.0;
 
 /// An output is the objective, in its `unit`, or one of the limits after it.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -61,13 +63,14 @@ impl Differences {
 
     /// The step that is taken before any curvature is known.
     pub fn widest_step(&self) -> f64 {
-        libm::cbrt(self.relative_noise.max(self.measured_noise)).max(1e-5).min(0.03)
+        libm::cbrt(self.relative_noise.max(self.measured_noise)).clamp(1e-5, 0.03)
     }
 
     /// The step on each axis at which the error from noise equals that from curvature.
     pub fn steps(&self, space: &Space, at: &Point) -> Vec<f64> {
         let widest = self.widest_step();
-        let (noise, factor) = (self.noise(space, at), if self.central { 100.0 } else { 1.0 });
+        let (noise, factor) =
+            (self.noise(space, at), if self.central { CENTRAL_STEP } else { 1.0 });
         // The objective's curvature says nothing of the limits'.
         let is_limited = self.slopes.len() > 1 && !self.central;
         let longest = if is_limited {

@@ -8,6 +8,10 @@ use crate::kernels::dot;
 /// The oldest update is forgotten past this many, or past this many coordinates.
 const MAX_UPDATES: usize = 100;
 const MAX_COORDINATES: usize = 1_000_000;
+/// An update keeps at least this share of the curvature along its step.
+const DAMPING: f64 = 0.2;
+/// The most by which one step that fell short may flatten the diagonal.
+const MAX_RESCALING: f64 = 10.0;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 struct Update {
@@ -54,9 +58,8 @@ impl Hessian {
     /// curvature, the two are mixed, as in Powell (1978), so that the Hessian stays positive.
     pub fn update(&mut self, step: Vec<f64>, mut change: Vec<f64>, expected: &[f64]) {
         let (found, foreseen) = (dot(&step, &change), dot(&step, expected));
-        let damp = 0.2;
-        if foreseen > 0.0 && found < damp * foreseen {
-            let kept = (1.0 - damp) * foreseen / (foreseen - found);
+        if foreseen > 0.0 && found < DAMPING * foreseen {
+            let kept = (1.0 - DAMPING) * foreseen / (foreseen - found);
             change.iter_mut().for_each(|cell| *cell *= kept);
             add_scaled(&mut change, 1.0 - kept, expected);
         }
@@ -69,7 +72,7 @@ impl Hessian {
             curvature / change.iter().zip(&self.inverse_diagonal).map(weighted).sum::<f64>();
         // BFGS is slow to unlearn a curvature that is too high, so the diagonal only ever falls.
         let shortfall = curvature / dot(&change, &self.solve(&change));
-        let factor = factor.max(shortfall.min(10.0)).max(1.0);
+        let factor = factor.max(shortfall.min(MAX_RESCALING)).max(1.0);
         if factor.is_normal() {
             self.inverse_diagonal.iter_mut().for_each(|h| *h *= factor);
         }

@@ -12,6 +12,9 @@ use crate::{Space, search::Context};
 
 /// The lengths that are tried first, by as many workers as there are.
 const FIRST_LENGTHS: [f64; 6] = [1.0, 0.4, 2.0, 0.1, 5.0, 0.02];
+/// Another length is tried if it should gain this share of what a new gradient gains per trial.
+const WORTHWHILE: f64 = 0.1;
+const MAX_LENGTHS: usize = 7;
 const MAX_ROUNDS: u32 = 14;
 const MAX_CORRECTIONS: u32 = 4;
 
@@ -180,7 +183,7 @@ impl Line {
         let is_uphill = self.tried.get(2).is_some_and(|&(longer, higher)| {
             self.tried.len() > 3 && (0.5..2.0).contains(&(merit / length * longer / higher))
         });
-        let share = share.max(0.05).min(0.5);
+        let share = if share > 0.05 { share.min(0.5) } else { 0.05 };
         (foreseen * share > noise && !is_uphill).then_some(share * length)
     }
 
@@ -209,7 +212,7 @@ impl Line {
         let next = vertex.min(furthest).min(self.longest).max(0.5 * (shorter.0 + length));
         let gain = -(slope + bend.max(0.0) * (next - length)) * (next - length);
         let cost = workers as f64 / (self.step.len() + 2).max(workers) as f64;
-        (gain > 0.1 * cost * -merit && count < 7).then_some(next)
+        (gain > WORTHWHILE * cost * -merit && count < MAX_LENGTHS).then_some(next)
     }
 
     pub fn is_consistent(&self, space: &Space, limits: usize) -> bool {

@@ -10,6 +10,11 @@ use super::{Point, add_scaled, largest};
 use crate::kernels::dot;
 use crate::{Space, search::Context};
 
+/// Along an axis with little curvature, the first step is this share of the scale.
+const FIRST_REACH: f64 = 0.2;
+/// The least curvature under constraints, as a share of the steepest slope.
+const LIMITED_CURVATURE: f64 = 0.3;
+
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Model {
     pub at: Point,
@@ -89,12 +94,12 @@ impl Model {
         let gradient = self.gradient().to_vec();
         let mut curvatures = self.differences.curvatures[0].clone();
         let is_limited = !self.weights.is_empty();
-        let least = if is_limited { 0.3 } else { 1e-10 } * largest(&gradient);
+        let least = if is_limited { LIMITED_CURVATURE } else { 1e-10 } * largest(&gradient);
         let least = if least > 0.0 { least } else { 1.0 };
         let diagonal = |curvatures: &[f64]| {
             let cell = |(c, g): (&f64, &f64)| {
-                let is_credible = g.abs() <= 1.0 * c.abs();
-                least.max(if is_credible { c.abs() } else { g.abs() / 0.2 })
+                let is_credible = g.abs() <= c.abs();
+                least.max(if is_credible { c.abs() } else { g.abs() / FIRST_REACH })
             };
             Hessian::new(&curvatures.iter().zip(&gradient).map(cell).collect::<Vec<_>>())
         };

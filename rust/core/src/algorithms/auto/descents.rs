@@ -9,6 +9,12 @@ use crate::local::{Descent, Point};
 use crate::problem::Fitness;
 use crate::search::{Context, Origin, Proposal, Trial};
 
+/// The iterations of a turn, and of one that has not reached the best point.
+const TURN: u32 = 3;
+const LONGEST_TURN: u32 = 30;
+/// What a descent claims while it leads, if its model is exact.
+const LEADING_SHARE: f64 = 25.0;
+
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Descents {
     pub current: Option<Descent>,
@@ -59,15 +65,15 @@ impl Descents {
     pub fn offer(&self) -> Offer {
         let Some(descent) = &self.current else { return Offer::default() };
         let is_at_rest = descent.is_between_iterations()
-            && descent.iterations.is_multiple_of(3)
-            && (self.holds_best || descent.iterations.is_multiple_of(30));
+            && descent.iterations.is_multiple_of(TURN)
+            && (self.holds_best || descent.iterations.is_multiple_of(LONGEST_TURN));
         let trials = descent.round.unasked();
         Offer { trials, is_waiting: descent.round.has_begun(), is_mid_turn: !is_at_rest }
     }
 
     /// A descent is worth most where its model is right, which it is not on rough ground.
     pub fn lead(&self) -> f64 {
-        25.0 * libm::pow(self.accuracy, 1.0)
+        LEADING_SHARE * self.accuracy
     }
 
     pub fn propose(&self, kind: Kind, cx: &Context, proposal: &mut Proposal, out: &mut [f64]) {

@@ -10,6 +10,16 @@ use crate::search::{Context, Origin, Proposal, Trial};
 
 /// Multiples of this, less their whole parts, fill the interval from 0 to 1 evenly.
 const GOLDEN_RATIO: f64 = 0.618_033_988_749_894_9;
+/// It begins after this many evaluations per variable.
+const FIRST_DUE: u64 = 100;
+/// The longest jump, as a share of the axis's scale, and the shortest, as a share of that.
+const LONGEST: f64 = 0.7;
+const SHORTEST: f64 = 0.04;
+/// The sweeps over all axes that make a turn, and those after which a gain counts for 1/e.
+const TURN: usize = 3;
+const MEMORY: f64 = 30.0;
+const LEADING_SHARE: f64 = 3.0;
+const TRAILING_SHARE: f64 = 0.1;
 const MAX_ROUND: usize = 64;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -32,8 +42,8 @@ impl Jumps {
         let (j, sweep) = (space.continuous[(self.count % n) as usize], self.count / n);
         self.count = self.count.wrapping_add(1);
         let place = 2.0 * ((sweep + j as u64) as f64 * GOLDEN_RATIO).fract() - 1.0;
-        let share = libm::pow(0.04, 1.0 - place.abs());
-        let length = (0.7 * share * record.scale(space, x, j)).copysign(place);
+        let share = libm::pow(SHORTEST, 1.0 - place.abs());
+        let length = (LONGEST * share * record.scale(space, x, j)).copysign(place);
         let is_inside = (space.low[j]..=space.high[j]).contains(&(x[j] + length));
         let moved = if is_inside { x[j] + length } else { x[j] - length };
         vec![(j, moved.clamp(space.low[j], space.high[j]))]
@@ -47,16 +57,16 @@ impl Searcher for Jumps {
         if let (Some(replies), Some(at)) = (self.round.finish(), &self.at) {
             self.spent += replies.len();
             let wins: Vec<_> = replies.iter().filter(|reply| reply.fitness < at.fitness).collect();
-            self.wins *= libm::exp(-(replies.len() as f64) / (30.0 * n as f64));
+            self.wins *= libm::exp(-(replies.len() as f64) / (MEMORY * n as f64));
             self.wins += wins.len() as f64;
             if wins.len() > 1 {
                 requests.push(wins.iter().flat_map(|reply| reply.shift.clone()).collect());
             }
-            if self.spent >= 3 * n && requests.is_empty() {
+            if self.spent >= TURN * n && requests.is_empty() {
                 self.spent = 0;
             }
         }
-        let is_due = n > 0 && cx.used >= 100 * n as u64;
+        let is_due = n > 0 && cx.used >= FIRST_DUE * n as u64;
         let Some(best) = record.best.as_ref().filter(|_| is_due && !self.round.has_begun()) else {
             return;
         };
@@ -99,8 +109,8 @@ impl Searcher for Jumps {
     }
 
     fn claim(&self, _: &Record) -> Claim {
-        let trailing = 0.1 + 1.0 * self.wins.min(3.0);
-        Claim { leading: trailing.max(3.0), trailing }
+        let trailing = TRAILING_SHARE + self.wins.min(3.0);
+        Claim { leading: trailing.max(LEADING_SHARE), trailing }
     }
 
     fn is_consistent(&self, cx: &Context) -> bool {

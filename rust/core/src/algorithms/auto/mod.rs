@@ -4,6 +4,7 @@
 mod searcher;
 
 mod descents;
+mod ending;
 pub(crate) mod guided;
 mod jumps;
 mod multistart;

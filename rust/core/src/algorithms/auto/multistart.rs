@@ -7,6 +7,15 @@ use super::{Kind, descents::Descents, record::Record};
 use crate::local::Round;
 use crate::search::{Context, Origin, Proposal, Trial};
 
+/// It begins after this many evaluations per variable.
+const FIRST_DUE: u64 = 30;
+const SAMPLES: usize = 3;
+/// A descent is dropped when this many of its steps would not catch up with the best point.
+const PATIENCE: f64 = 30.0;
+const TRAILING_SHARE: f64 = 0.2;
+/// The same, while a single descent gets further than the populations have.
+const SHARE_WHEN_AHEAD: f64 = 0.6;
+
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Multistart {
     descents: Descents,
@@ -16,20 +25,20 @@ pub(super) struct Multistart {
 
 impl Searcher for Multistart {
     fn plan(&mut self, cx: &mut Context, record: &mut Record) {
-        self.descents.advance(cx, record, 30.0);
+        self.descents.advance(cx, record, PATIENCE);
         if let Some(replies) = self.samples.finish() {
             let succeeded = replies.iter().filter(|reply| !reply.fitness.failed());
             if let Some(best) = succeeded.min_by_key(|reply| reply.fitness.key(0)) {
                 self.descents.begin(cx, record, best.point(&cx.space.low));
             }
         }
-        let is_due = cx.used >= 30 * cx.space.free.len() as u64;
+        let is_due = cx.used >= FIRST_DUE * cx.space.free.len() as u64;
         if self.descents.current.is_none()
             && self.samples.is_empty()
             && is_due
             && Descents::can_begin(cx)
         {
-            self.samples = Round::new(vec![Vec::new(); 3]);
+            self.samples = Round::new(vec![Vec::new(); SAMPLES]);
         }
     }
 
@@ -69,12 +78,9 @@ impl Searcher for Multistart {
     }
 
     fn claim(&self, record: &Record) -> Claim {
-        let trailing = 0.2 * (1.0 + 1.0 * f64::from(record.fruitless_populations));
-        let trailing = if self.descents.last_end.is_none_or(|end| end < record.population_best) {
-            3.0 * trailing
-        } else {
-            trailing
-        };
+        let is_ahead = self.descents.last_end.is_none_or(|end| end < record.population_best);
+        let trailing = if is_ahead { SHARE_WHEN_AHEAD } else { TRAILING_SHARE };
+        let trailing = trailing * (1.0 + f64::from(record.fruitless_populations));
         Claim { leading: trailing.max(self.descents.lead()), trailing }
     }
 

@@ -7,6 +7,12 @@ use super::{Kind, descents::Descents, record::Record};
 use crate::problem::Fitness;
 use crate::search::{Context, Proposal, Trial};
 
+/// A descent is dropped when this many of its steps would not catch up with the best point.
+const PATIENCE: f64 = 3.0;
+const TRAILING_SHARE: f64 = 0.2;
+/// Its claim is multiplied by this whenever a population overtakes a descent.
+const TRUST_KEPT: f64 = 0.4;
+
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Polish {
     descents: Descents,
@@ -19,7 +25,7 @@ pub(super) struct Polish {
 
 impl Searcher for Polish {
     fn plan(&mut self, cx: &mut Context, record: &mut Record) {
-        self.descents.advance(cx, record, 3.0);
+        self.descents.advance(cx, record, PATIENCE);
         if !self.is_counted
             && self.descents.current.as_ref().is_some_and(|descent| descent.iterations > 0)
         {
@@ -61,8 +67,8 @@ impl Searcher for Polish {
 
     fn claim(&self, _: &Record) -> Claim {
         // A descent whose work a population has overtaken was wasted, and so may the next one be.
-        let trust = libm::pow(0.4, f64::from(self.count.saturating_sub(1)));
-        let trailing = 0.2 * trust.max(0.2);
+        let trust = libm::pow(TRUST_KEPT, f64::from(self.count.saturating_sub(1)));
+        let trailing = TRAILING_SHARE * trust.max(0.2);
         Claim { leading: trailing.max(trust * self.descents.lead()), trailing }
     }
 

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::searcher::{Claim, Offer, Searcher};
 use super::sizing::{self, Design, Situation};
-use super::{Auto, guided::Guided, record::Record};
+use super::{Auto, ending::is_spent, guided::Guided, record::Record};
 use crate::algorithms::Setup;
 use crate::de::{Method, Variant};
 use crate::problem::Fitness;
@@ -92,11 +92,6 @@ impl Populations {
     /// A local searcher's best point joins the first population, in place of the last that did.
     fn host(&mut self, cx: &mut Context, entry: Entry) {
         let mut entry = cx.duplicate(entry);
-        if 0.0 > 0.0
-            && let Some(model) = &mut self.method.variant.surrogate
-        {
-            model.observe(cx, std::iter::once(entry));
-        }
         cx.constraints.rescale(&mut entry);
         let population = &mut self.method.de.population;
         let slot =
@@ -104,40 +99,6 @@ impl Populations {
         self.guest = Some(population.members[slot].id);
         cx.rows.release(population.replace(slot, entry).row);
         self.method.changed = true;
-    }
-
-    /// Whether the population has converged or stalled, or can no longer beat the best point.
-    fn is_spent(&self, cx: &Context, record: &Record) -> bool {
-        let Method { de, variant, .. } = &self.method;
-        let population = &de.population;
-        let patience = if variant.surrogate.is_some() { 100 } else { 500 };
-        if (de.stall.generations >= 3 && population.agrees(de.elite, cx.agreement()))
-            || (de.generation >= 20 && population.agrees(population.len(), cx.agreement()))
-            || de.stall.generations >= patience
-            || population.is_within(1e-12, &cx.space, &cx.rows)
-        {
-            return true;
-        }
-        let [first, middle] =
-            [0, de.elite - 1].map(|rank| population.members[population.nth(rank)].entry.fitness);
-        let best = record.best_fitness();
-        let is_feasible =
-            first.violation == 0.0 && middle.violation == 0.0 && population.epsilon == 0.0;
-        let is_overdue = de.schedule.left() == 0;
-        let lag = first.value - best.value;
-        let trails = is_feasible
-            && lag > 0.0
-            && middle.value - first.value < 1e-3 * lag
-            && population.is_within(0.05, &cx.space, &cx.rows);
-        let repeats = is_feasible
-            && record.is_settled()
-            && population.is_within(1e-4, &cx.space, &cx.rows)
-            && lag >= 0.0;
-        let is_late = is_overdue
-            && (de.stall.generations >= 10
-                || lag > 0.0 && middle.value - first.value < 0.1 * lag
-                || de.schedule.overrun() >= (2.0 * self.horizon as f64) as u64);
-        trails || repeats || is_late
     }
 
     /// The next population starts afresh; but the first after an extension, around the best point.
@@ -154,16 +115,7 @@ impl Populations {
         let buffered = self.buffer.drain(..).map(|trial| trial.entry.row);
         buffered.chain(self.method.variant.held_rows()).for_each(|row| cx.rows.release(row));
         (self.method.de.parts, self.method.variant) = (parts, guided);
-        let de = &mut self.method.de;
-        let leads = de.population.fitness(de.population.nth(0)) <= record.best_fitness();
-        let warm = 0.0 > 0.0
-            && leads
-            && !record.is_settled()
-            && de.stall.generations < 10
-            && de.population.is_within(0.0, &cx.space, &cx.rows)
-            && !de.population.agrees(de.elite, cx.agreement());
-        let first = warm.then(|| de.take_best(cx));
-        self.method.restart(cx, first, record.outstanding.next_id);
+        self.method.restart(cx, None, record.outstanding.next_id);
         self.method.de.schedule.restart(horizon);
         if std::mem::replace(&mut self.budget, cx.budget) < cx.budget {
             self.method.de.centre = record.best.as_ref().map(|best| best.x.clone());
@@ -181,7 +133,10 @@ impl Searcher for Populations {
         let schedule = &mut self.method.de.schedule;
         let left = cx.budget - cx.used + self.buffer.len() as u64;
         schedule.spend(schedule.left().saturating_sub(left) as usize);
-        if self.method.de.can_breed() && cx.used < cx.budget && self.is_spent(cx, record) {
+        if self.method.de.can_breed()
+            && cx.used < cx.budget
+            && is_spent(&self.method, self.horizon, cx, record)
+        {
             let best = record.best_fitness();
             let former = self.best_before.replace(best).unwrap_or(Fitness::FAILED);
             let has_gained = best.violation < former.violation
@@ -219,7 +174,7 @@ impl Searcher for Populations {
                 self.buffer.push(Trial { entry, ..*trial });
             } else if matches!(trial.origin, Origin::Step(_))
                 && trial.entry.fitness == record.best_fitness()
-                && self.ended < 1
+                && self.ended == 0
                 && self.method.de.formed
                 && cx.space.continuous.len() == cx.space.free.len()
             {

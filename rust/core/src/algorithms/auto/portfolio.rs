@@ -13,6 +13,11 @@ use crate::problem::Gain;
 use crate::search::{Context, Entry, Origin, Outstanding, Proposal, Search, Trial};
 use crate::{kernels::Row, local::Point};
 
+/// In a mixed space the populations have this many evaluations to themselves, for each variable
+/// of the rarer kind.
+const MIXED_DELAY: u64 = 40;
+/// The generations over which the populations' progress is measured.
+const POPULATION_TURN: usize = 3;
 const OPERATORS: [(&str, Operator); 3] = [
     ("axes", Operator::Axes),
     ("eigenbasis", Operator::Eigenbasis),
@@ -66,7 +71,7 @@ impl Portfolio {
         // Only a population moves both kinds of variable at once, so in a mixed space it goes first.
         let continuous = cx.space.continuous.len();
         let fewer = continuous.min(cx.space.free.len() - continuous) as u64;
-        let may_plan = cx.used >= 40 * fewer;
+        let may_plan = cx.used >= MIXED_DELAY * fewer;
         let mut offers = Vec::with_capacity(Kind::ALL.len());
         for &kind in Kind::ALL {
             let searcher = self.searchers.get_mut(kind);
@@ -77,7 +82,7 @@ impl Portfolio {
         }
         self.populations.plan(cx, &mut self.record);
         let own = self.populations.offer(cx).trials;
-        let turn = 3 * self.members().len().max(cx.space.free.len());
+        let turn = POPULATION_TURN * self.members().len().max(cx.space.free.len());
         self.turn = self.shares.choose(&offers, turn as u64);
         // While a searcher waits for results, generations are short, so that it gets them soon.
         let offered: usize = self.turn.iter().map(|&kind| offers[kind as usize].0.trials).sum();

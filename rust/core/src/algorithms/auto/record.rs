@@ -10,6 +10,8 @@ use crate::{Space, rng::Rng};
 
 /// The first values show how large the objective's changes are, and to how many digits it is given.
 const FIRST_VALUES: usize = 16;
+/// Bounds are loose when they are this many times as wide as the guess is large.
+const LOOSE: f64 = 10.0;
 /// A smaller gain, as a share of the value, is rounding.
 const LEAST_GAIN: f64 = 1e-13;
 
@@ -128,7 +130,7 @@ impl Record {
             return;
         }
         for &j in &space.ordered {
-            if space.width(j) < 10.0 * self.scale(space, &guess.x, j) {
+            if space.width(j) < LOOSE * self.scale(space, &guess.x, j) {
                 continue;
             }
             let share = libm::pow(self.scale(space, &guess.x, j) / space.width(j), pull);

@@ -9,6 +9,8 @@ use crate::problem::Gain;
 
 /// The populations spend whole generations. What they take beyond their due is made up to this much.
 const MAX_CREDIT: f64 = 20.0;
+/// How fast a share falls with each turn in a row that gains nothing.
+const FADE: f64 = 0.5;
 
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 struct Account {
@@ -84,7 +86,7 @@ impl Shares {
             contenders.max_by(|&a, &b| self.others[a].rate.total_cmp(&self.others[b].rate));
         let leader = fastest.filter(|&k| self.others[k].rate > self.populations.rate);
         for (k, account) in self.others.iter_mut().enumerate() {
-            let floor = offers[k].1.trailing / (1.0 + 0.5 * f64::from(account.fruitless));
+            let floor = offers[k].1.trailing / (1.0 + FADE * f64::from(account.fruitless));
             let ratio = if leader == Some(k) { offers[k].1.leading } else { floor };
             if finished[k] > 0 {
                 account.debt += finished[k] as f64 / ratio;
@@ -92,7 +94,8 @@ impl Shares {
             self.ratios[k] = if is_active(k) { ratio } else { 0.0 };
         }
 
-        let is_stuck = self.populations.rate == 0.0 || 1.0 == 0.0;
+        // While the populations gain, only the first searcher may interrupt them without leading.
+        let challengers = if self.populations.rate > 0.0 { 1 } else { offers.len() };
         let is_busy = |k: usize| self.others[k].spent > 0 || offers[k].0.is_waiting;
         let mut chosen: Vec<usize> =
             (0..offers.len()).filter(|&k| is_active(k) && is_busy(k)).collect();
@@ -101,7 +104,7 @@ impl Shares {
         if chosen.is_empty() {
             chosen.extend(match leader.filter(|&k| is_active(k)) {
                 Some(leader) => Some(leader).filter(may_start),
-                None => (0..offers.len()).filter(|&k| is_stuck || k == 0).find(may_start),
+                None => (0..challengers).find(may_start),
             });
         }
         chosen.into_iter().map(|k| Kind::ALL[k]).collect()

@@ -12,6 +12,12 @@ use crate::model::Surrogate;
 const BETTER_HALF: Share = (0.5, 0.5);
 /// No default population has more coordinates than this.
 const MAX_COORDINATES: usize = 5_000_000;
+/// The evaluations per variable that the first population is paced for.
+const FIRST_HORIZON: u64 = 200;
+const GROWTH: u64 = 4;
+/// A population takes all that is left if that is less than this many times its own horizon.
+const STRETCH: f64 = 2.5;
+const STRETCH_WITHOUT_MODEL: f64 = 8.0;
 
 /// Where a run stands when a population begins.
 #[derive(Default)]
@@ -30,7 +36,7 @@ pub(super) struct Design {
 
 pub(super) fn design(settings: &Auto, setup: &Setup, situation: &Situation) -> Result<Design> {
     let (d, left) = (setup.dimension as u64, setup.budget - situation.used);
-    let planned = situation.last_horizon.saturating_mul(4).max(200 * d);
+    let planned = situation.last_horizon.saturating_mul(GROWTH).max(FIRST_HORIZON * d);
     // The model costs more than a cheap objective does, and a large budget suggests one.
     let seems_cheap = setup.budget > (2000 * d).max(20_000);
     let is_early = situation.last_horizon == 0 || planned <= 10_000;
@@ -39,9 +45,9 @@ pub(super) fn design(settings: &Auto, setup: &Setup, situation: &Situation) -> R
 
     // What would be left over is of more use to this population than to a smaller one after it.
     let stretch = if surrogate.is_some() || situation.last_horizon == 0 || setup.may_converge {
-        2.5
+        STRETCH
     } else {
-        8.0
+        STRETCH_WITHOUT_MODEL
     };
     let horizon = if (left as f64) < stretch * planned as f64 { left } else { planned };
 
