@@ -24,6 +24,10 @@ LABELLED = [
     "id,temperature,value\n,°C,mg\n0,{},87\n",
     "id,temperature,value\n[-],[°C],[m2]\n\n0,{},8.7e1\n",
     "id,temperature,value\n0,{},$87\n",
+    "id,temperature\uff08℃\uff09,value\uff08\uff05\uff09\n0,{},87%\n",
+    'id,"temperature\n(°C)","value\r\nmg"\n0,{},87\n',
+    "id,temperature,value (mg)\n0,{},8.7 \u00d7 10^1\n",
+    "id;temperature;value (mg)\n0;{};870,0·10⁻¹\n",
 ]
 
 
@@ -46,6 +50,19 @@ def test_add_reads_units_too(study):
     content = "temperature;solvent;value\n°C;;µg\n50;water;1.234,5\n55 °C;water;2,5 ug\n"
     study("add", study.file(content.encode("cp1252")))
     assert [(t["temperature"], t["value"]) for t in study.trials()[2:]] == [(50, 1234.5), (55, 2.5)]
+
+
+def test_a_heading_may_end_in_the_unit_that_the_study_declares(tmp_path):
+    declared = 'time = { low = 0, high = 9, unit = "min" }\n[objective]\nunit = "OD600"'
+    study = Study(tmp_path, f"[variables]\n{declared}")
+    study("add", study.file("time_min,value OD600,value_min\n3,0.5,0.1\n"))
+    assert (study.status()["params"], study.status()["fun"]) == ({"time": 3}, 0.5)
+
+
+def test_a_column_may_be_named_by_a_number(tmp_path):
+    study = Study(tmp_path, "[variables]\n450 = [0, 1]")
+    study("add", study.file("450,value\n0.5,2\nvalue,450\n1,0.25\n"))
+    assert [(t["450"], t["value"]) for t in study.trials()] == [(0.5, 2), (0.25, 1)]
 
 
 @pytest.mark.parametrize(

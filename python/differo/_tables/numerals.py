@@ -13,6 +13,15 @@ _BARE_EXPONENT = re.compile(r"([+-]?\d?\.\d+)([+-]\d{3})", re.A)
 _NOT_FINITE = re.compile(r"[+-]?(?:nan(?:\(\w*\))?|inf(?:inity)?|∞)", re.I)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '\u2019])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.A)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.A)
+_POWER_OF_TEN = re.compile(
+    r"(?<=\d) ?[\u00d7x*·] ?10(?:(?:\^|\*\*)([-+\u2212]?\d+)|([⁺⁻]?[⁰¹²³⁴-⁹]+))$"
+)
+_ORDINARY = re.compile(r"-?\d+(?:\.(?!\d{3}$)\d*)?(?:[eE][+-]?\d+)?|-?0\.\d{3}", re.A)
+
+
+def is_ordinary(cell: str) -> bool:
+    """Whether `float` reads it as any locale would. Most cells are, and need no closer look."""
+    return bool(_ORDINARY.fullmatch(cell))
 
 
 def plain(text: str) -> float | None:
@@ -26,6 +35,8 @@ def plain(text: str) -> float | None:
 
 def _clean(cell: str) -> str:
     cell = tidy(cell).removeprefix("'")
+    if power := _POWER_OF_TEN.search(cell):
+        cell = f"{cell[: power.start()]}e{power[1] or unicodedata.normalize('NFKC', power[2])}"
     if cell.isascii():
         return cell
     # Not NFKC as a whole, which would read ten squared as 102.

@@ -74,6 +74,7 @@ class Table:
         self._layout, self._decimal = layout, decimal
         names = {name: name for name in (*layout.optional, *layout.needed)}
         self._names = Lookup({**layout.aliases, **names}.items())
+        self._has_numeric_names = any(map(numerals.is_ordinary, [*names, *layout.aliases]))
         self._notations: dict[str, numerals.Notation] = {}
         self._spare: list[str] = []
         self._bare: set[str] = set()
@@ -92,9 +93,13 @@ class Table:
 
     def number(self, cell: Cell) -> float:
         """A number in its column's one unit."""
-        numeral, unit = self.split(cell)
-        number = self.numeral(cell.column, numeral)
-        if not unit and cell.column not in self._layout.units and re.search(r"\d", numeral):
+        if not cell.unit and numerals.is_ordinary(cell.text):
+            number, is_bare = float(cell.text), True
+        else:
+            numeral, unit = self.split(cell)
+            number = self.numeral(cell.column, numeral)
+            is_bare = not unit and bool(re.search(r"\d", numeral))
+        if is_bare and cell.column not in self._layout.units:
             self._bare.add(cell.column)
         if cell.column in self._bare and cell.column in self.units:
             raise ValueError(
@@ -144,18 +149,21 @@ class Table:
             notation.decimal = {"," if self._separator == ";" else "."}
         return notation
 
-    def _columns(self, cells: list[str], labelled: bool = True) -> list[_Column]:
-        """Those that a header of these cells has. If `labelled`, a unit may follow a name."""
+    def _columns(self, cells: list[str]) -> list[_Column]:
+        """Those that a header of these cells has. A unit may follow a name."""
         found = []
         for place, cell in enumerate(cells):
             if name := self._names.find(cell):
                 found.append(_Column(place, name, "", exact=self._is_own(cell, name)))
-            elif labelled:
-                for heading, unit in units.headings(cell):
+            else:
+                for heading, unit in units.headings(cell, self._declared_unit):
                     if name := self._names.find(heading):
                         found.append(_Column(place, name, unit, exact=False))
                         break
         return found
+
+    def _declared_unit(self, heading: str) -> str:
+        return self._layout.units.get(self._names.find(heading) or "", "")
 
     def _is_own(self, cell: str, name: str) -> bool:
         """Whether a heading is the column's own name, which goes before an alias."""
@@ -248,9 +256,8 @@ class Table:
     def _header(self, cells: list[str], line: int) -> list[_Column] | None:
         """The columns, with a heading that is a name alone before those that say more."""
         # Most rows are numbers, and are not worth a closer look.
-        if sum(numerals.plain(cell) is None for cell in cells) < len(self._layout.needed) and (
-            self._missing(self._columns(cells, labelled=False))
-        ):
+        texts = len(cells) - sum(map(numerals.is_ordinary, cells))
+        if texts < len(self._layout.needed) and not self._has_numeric_names:
             return None
         columns = sorted(self._columns(cells), key=lambda column: not column.exact)
         if self._missing(columns):

@@ -9,6 +9,7 @@ from differo import _text
 from differo._tables import files
 
 _SEPARATORS = ",;\t| "
+_HEADER_LINES = 20
 _CODE_PAGES = (
     *(f"cp{n}" for n in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950, 850, 437)),
     "mac-roman",
@@ -31,10 +32,11 @@ class Text:
         return f"{self.name}, line {line}"
 
     def splits(self, index: int) -> Iterator[tuple[str, list[str]]]:
-        """A line's cells by each separator, were it the header."""
+        """A line's cells by each separator, were it the header. A quoted cell may go on below."""
+        lines = [self._uncommented(index), *self._lines[index + 1 : index + _HEADER_LINES]]
         for separator in _SEPARATORS:
             try:
-                yield separator, next(_reader([self._uncommented(index)], separator), [])
+                yield separator, next(_reader((f"{line}\n" for line in lines), separator), [])
             except csv.Error:
                 continue
 

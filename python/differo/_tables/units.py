@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 from differo._text import tidy
@@ -33,6 +33,7 @@ _SPELLINGS = {
     r"[ .](?=%)": "",
 }
 _BRACKETED = re.compile(r"\((.*)\)|\[(.*)\]|\{(.*)\}")
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d\u3010\u3011", "()[][]")
 _NO_UNIT = ("", "-", "\u2013", "\u2014", "1", "n/a", "none")
 _LONGEST = 40
 _QUANTITY = re.compile(
@@ -41,7 +42,7 @@ _QUANTITY = re.compile(
 
 
 @lru_cache(maxsize=1024)
-def _standard(unit: str) -> str:
+def _in_symbols(unit: str) -> str:
     unit = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", unit)).replace("\u2212", "-")
     for written, symbol in _SPELLINGS.items():
         unit = re.sub(written, symbol, unit)
@@ -49,39 +50,39 @@ def _standard(unit: str) -> str:
 
 
 def is_unit(text: str) -> bool:
-    return len(text) <= _LONGEST and bool(_UNIT.fullmatch(_standard(text)))
+    return len(text) <= _LONGEST and bool(_UNIT.fullmatch(_in_symbols(text)))
 
 
 def same(one: str, other: str) -> bool:
     """Letter case matters only where it tells milli from mega, or pico from peta."""
     if one == other:
         return True
-    a, b = (re.sub(r"°(?=[CFK])|[ ^·⋅*]", "", _standard(unit)) for unit in (one, other))
+    a, b = (re.sub(r"°(?=[CFK])|[ ^·⋅*]", "", _in_symbols(unit)) for unit in (one, other))
     return a.casefold() == b.casefold() and re.findall("[MP]", a) == re.findall("[MP]", b)
 
 
 def label(cell: str) -> str:
     """The unit that stands alone in a cell, with or without brackets. Empty for none."""
-    text = tidy(cell)
+    text = tidy(cell).translate(_WIDE_BRACKETS)
     if bracketed := _BRACKETED.fullmatch(text):
         text = bracketed[bracketed.lastindex or 0].strip()
     return "" if text.lower() in _NO_UNIT else text.removeprefix("in ")
 
 
-def headings(cell: str) -> Iterator[tuple[str, str]]:
+def headings(cell: str, expected: Callable[[str], str]) -> Iterator[tuple[str, str]]:
     """Each way to read a header's cell as a name and a unit, the longest name first.
 
-    Brackets may hold any unit. Without them it must be a known one, or `value_std` would pass.
+    Brackets may hold any unit. Without them it must be a known one, or the one that is `expected`
+    after that name. Or else `value_std` would pass.
     """
-    text = tidy(cell)
+    text = tidy(cell).translate(_WIDE_BRACKETS)
     cuts = re.finditer(r"\s+in\s+|\s*[,/]\s*|[\s_]+|(?=[(\[{%°])", text)
     for cut in reversed([cut for cut in cuts if len(text) - cut.end() <= _LONGEST]):
-        rest = text[cut.end() :]
+        name, rest = text[: cut.start()], text[cut.end() :]
         # After an underscore these are far more often a minimum or an inlet.
-        if cut[0] == "_" and rest in ("min", "in", "count"):
-            continue
-        if _BRACKETED.fullmatch(rest) or is_unit(rest):
-            yield text[: cut.start()], label(rest)
+        is_known = is_unit(rest) and not (cut[0] == "_" and rest in ("min", "in", "count"))
+        if is_known or _BRACKETED.fullmatch(rest) or (rest and same(rest, expected(name))):
+            yield name, label(rest)
 
 
 def split(cell: str, expected: str = "") -> tuple[str, str]:
