@@ -18,13 +18,13 @@ from support.pages import Page
 Row = namedtuple("Row", "id params value feasible outputs reason", defaults=[None])
 
 
-def content(rows, variables=None, maximize=False, **more):
+def content(rows, variables=None, maximize=False, algorithm="de", **more):
     sign = -1 if maximize else 1
     ranked = [
         (not r.feasible, sign * r.value, i) for i, r in enumerate(rows) if r.value is not None
     ]
     return Content(
-        *("title", "de", 0, "running", len(rows), 0, variables or {"x": Real(0, 1)}, rows),
+        *("title", algorithm, 0, "running", len(rows), 0, variables or {"x": Real(0, 1)}, rows),
         best=min(ranked)[2] if ranked else None,
         maximize=maximize,
         **more,
@@ -143,6 +143,16 @@ def test_strategies_share_out_the_bred_trials():
     [chart] = of_values([1.0], history=columns).charts["workings"]
     drawn = [(trace.name, trace.x, trace.y) for trace in Figure(chart).data]
     assert drawn == [("a", (20, 30), (100, 25)), ("b", (20, 30), (0, 75))]
+
+
+def test_autos_strategies_are_explained_and_local_steps_have_no_success_rate():
+    history = minimize(lambda x: (x**4).sum(), [(-1, 2)] * 3, budget=1500, seed=0).history
+    page = of_values([1.0], history=history, algorithm="auto")
+    explained = {row[0] for row in page.rows["workings"]}
+    assert {"axes", "polish"} <= explained and "neighbours" not in explained
+    [rate] = Figure(page.charts["workings"][1]).data
+    local = history["evaluations"][history["use:polish"] == 1]
+    assert len(local) and len(rate.x) and not set(rate.x) & set(local)
 
 
 def test_an_infeasible_best_is_flagged():

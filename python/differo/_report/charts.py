@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from differo._engine.types import Floats
-from differo._report.trials import Column, Trials, choice_text, evenly, label
+from differo._report.trials import Column, RankedTrials, choice_text, evenly, label
 
 Figure: TypeAlias = dict[str, Any]
 
@@ -64,7 +64,7 @@ def _line(x: Floats, y: Floats, colour: str, **more: Any) -> dict[str, Any]:
 
 
 def _dots(
-    trials: Trials, drawn: list[int], x: Floats, y: Floats, columns: Sequence[Column]
+    trials: RankedTrials, drawn: list[int], x: Floats, y: Floats, columns: Sequence[Column]
 ) -> list[dict[str, Any]]:
     """A trace for each kind of trial. Hovering names the trial and gives these columns."""
     indices = np.array(drawn, dtype=int)
@@ -115,7 +115,7 @@ def _spread(column: Column, numbers: Floats) -> Floats:
     return np.asarray(numbers + (np.arange(len(numbers)) * 0.618034 % 1 - 0.5) / 2)
 
 
-def value_axis(trials: Trials, share: float) -> dict[str, Any]:
+def value_axis(trials: RankedTrials, share: float) -> dict[str, Any]:
     """From the best value to where the search stood early on, and to this `share` of the trials.
 
     The first random trials are often so bad that they would flatten all later gains.
@@ -137,7 +137,7 @@ def value_axis(trials: Trials, share: float) -> dict[str, Any]:
     return _axis(trials.objective.title, log, range=[low - margin, high + margin])
 
 
-def _steps(trials: Trials, drawn: list[int], heights: Floats) -> dict[str, Any]:
+def _steps(trials: RankedTrials, drawn: list[int], heights: Floats) -> dict[str, Any]:
     """The best so far, up to the last evaluation. `heights` has one for every trial."""
     steps = sorted(set(trials.improvements) & set(drawn))
     x = np.array([*steps, len(trials.rows) - 1] if steps else []) + 1.0
@@ -145,7 +145,7 @@ def _steps(trials: Trials, drawn: list[int], heights: Floats) -> dict[str, Any]:
 
 
 def _failure_marks(
-    trials: Trials, drawn: list[int], x: Floats, shown: list[Column]
+    trials: RankedTrials, drawn: list[int], x: Floats, shown: list[Column]
 ) -> list[Figure]:
     """A failed trial has no value, so it is marked along the top edge."""
     heights = np.where(trials.failed[drawn], 0.98, np.nan)
@@ -155,7 +155,7 @@ def _failure_marks(
 _TOP_EDGE = {"overlaying": "y", "range": [0, 1], "visible": False, "fixedrange": True}
 
 
-def convergence(trials: Trials, drawn: list[int]) -> Figure:
+def convergence(trials: RankedTrials, drawn: list[int]) -> Figure:
     x = np.array(drawn) + 1.0
     data = [
         _steps(trials, drawn, trials.values),
@@ -165,7 +165,7 @@ def convergence(trials: Trials, drawn: list[int]) -> Figure:
     return _figure(data, _evaluations(), value_axis(trials, 0.5), yaxis2=_TOP_EDGE)
 
 
-def remaining_gain(trials: Trials, drawn: list[int]) -> Figure | None:
+def remaining_gain(trials: RankedTrials, drawn: list[int]) -> Figure | None:
     """How far each best so far was from the final one. Small late gains show on its log axis."""
     steps = sorted(set(trials.improvements) & set(drawn) - {trials.best})
     values = trials.values.clip(-_LARGEST, _LARGEST)
@@ -206,7 +206,7 @@ def _percent(share: float) -> str:
     return "under 0.01%" if share < 1e-4 else f"{float(f'{100 * share:.2g}'):g}%"
 
 
-def against_objective(trials: Trials, drawn: list[int], variable: Column) -> Figure:
+def against_objective(trials: RankedTrials, drawn: list[int], variable: Column) -> Figure:
     x = _spread(variable, variable.numbers(trials.pick(drawn)))
     data = [
         *_dots(trials, drawn, x, trials.values[drawn], [variable, trials.objective]),
@@ -215,7 +215,7 @@ def against_objective(trials: Trials, drawn: list[int], variable: Column) -> Fig
     return _figure(data, _column_axis(variable), value_axis(trials, 0.95), yaxis2=_TOP_EDGE)
 
 
-def output(trials: Trials, drawn: list[int], column: Column) -> Figure:
+def output(trials: RankedTrials, drawn: list[int], column: Column) -> Figure:
     y = _spread(column, column.numbers(trials.pick(drawn)))
     ends = np.array([0.0, len(trials.rows)])
     data = [
@@ -225,7 +225,7 @@ def output(trials: Trials, drawn: list[int], column: Column) -> Figure:
     return _figure(data, _evaluations(), _column_axis(column))
 
 
-def parallel(trials: Trials, drawn: list[int], variables: Sequence[Column]) -> Figure:
+def parallel(trials: RankedTrials, drawn: list[int], variables: Sequence[Column]) -> Figure:
     """`drawn` is in order of rank. The page's script picks lines out by their `customdata`."""
     rows, columns = trials.pick(drawn), [*variables, trials.objective]
     # The objective's axis goes by rank, since most values lie close to the best.
@@ -304,10 +304,15 @@ def _marks(variable: Column) -> list[str]:
     return list(map(variable.spell, values))
 
 
+def strategy_uses(history: Mapping[str, Floats]) -> dict[str, Floats]:
+    """The share of each generation, for each strategy that proposed any trial."""
+    uses = {key.removeprefix("use:"): history[key] for key in history if key.startswith("use:")}
+    return {name: used for name, used in uses.items() if used.any()}
+
+
 def strategies(history: Mapping[str, Floats]) -> Figure | None:
     """The share of the trials that each strategy proposed, in up to 60 stretches of the run."""
-    uses = {key.removeprefix("use:"): history[key] for key in history if key.startswith("use:")}
-    if not (uses := {name: used for name, used in uses.items() if used.any()}):
+    if not (uses := strategy_uses(history)):
         return None
     spent, bred = history["evaluations"], np.flatnonzero(sum(uses.values()))
     sizes = np.diff(spent, prepend=0).clip(1)
@@ -328,6 +333,19 @@ def strategies(history: Mapping[str, Floats]) -> Figure | None:
     return _figure(data, _evaluations(), up, showlegend=True, hovermode="x unified")
 
 
-def by_generation(history: Mapping[str, Floats], key: str, title: str) -> Figure:
-    line = _line(history["evaluations"], history[key], _BLUE, line={"width": 1}, hoverinfo="x+y")
+def population(history: Mapping[str, Floats]) -> list[Figure]:
+    if len(spent := history.get("evaluations", np.empty(0))) < 2 or "size" not in history:
+        return []
+    # A generation of samples or local steps has no F, and its success rate of 0 means nothing.
+    bred = history["mean_f"] > 0
+    curves = {
+        "success rate": (spent[bred], history["success_rate"][bred]),
+        "diversity": (spent, history["diversity"]),
+        "population size": (spent, history["size"]),
+    }
+    return [_curve(x, y, title) for title, (x, y) in curves.items() if len(x) > 1]
+
+
+def _curve(spent: Floats, heights: Floats, title: str) -> Figure:
+    line = _line(spent, heights, _BLUE, line={"width": 1}, hoverinfo="x+y")
     return _figure([line], _evaluations(), _axis(title, rangemode="tozero"))

@@ -13,13 +13,12 @@ from differo import __version__
 from differo._engine.space import Categorical
 from differo._report import charts, sensitivity, tables
 from differo._report.content import Content
-from differo._report.trials import Column, Trials, evenly, label
+from differo._report.trials import Column, RankedTrials, evenly, label
 from differo._text import count
 
 MAX_CHARTS, MAX_CAUSES, MAX_RANKED = 60, 30, 100
 MAX_DOTS, MAX_SMALL_DOTS, MAX_LINES, MAX_AXES = 3000, 24_000, 300, 12
 _YES = ("yes", "no")
-_WORKINGS = {"success_rate": "success rate", "diversity": "diversity", "size": "population size"}
 
 
 def render(content: Content) -> str:
@@ -41,11 +40,8 @@ def render(content: Content) -> str:
         causes=causes[:MAX_CAUSES],
         other_causes=causes[MAX_CAUSES:],
         strategies=charts.strategies(history),
-        workings=[
-            charts.by_generation(history, key, title)
-            for key, title in _WORKINGS.items()
-            if len(history.get(key, ())) > 1
-        ],
+        strategy_names=list(charts.strategy_uses(history)),
+        workings=charts.population(history),
     )
 
 
@@ -60,7 +56,7 @@ def _hash(script: str) -> str:
 
 def _findings(content: Content, best: int) -> dict[str, Any]:
     """All that needs a successful trial."""
-    trials, row = Trials(content, best), content.rows[best]
+    trials, row = RankedTrials(content, best), content.rows[best]
     estimate = _sensitivity(content, trials)
     variables, importance = trials.variables[:MAX_CHARTS], None
     if estimate:
@@ -103,7 +99,7 @@ def _findings(content: Content, best: int) -> dict[str, Any]:
     }
 
 
-def _sensitivity(content: Content, trials: Trials) -> sensitivity.Estimate | None:
+def _sensitivity(content: Content, trials: RankedTrials) -> sensitivity.Estimate | None:
     if not 1 < len(trials.variables) <= sensitivity.MAX_VARIABLES:
         return None
     succeeded = np.flatnonzero(~trials.failed)

@@ -10,14 +10,14 @@ import numpy as np
 from differo._engine.space import Categorical, Integer, Variable
 from differo._report.content import Content, Row
 from differo._report.digits import rounded
-from differo._report.trials import Column, Trials, choice_text
+from differo._report.trials import Column, RankedTrials, choice_text
 from differo._text import count, kind_of
 
 _LISTED_IDS = 8
 _LONGEST_TEXT = 2000
 
 
-class Entry(NamedTuple):
+class DesignLine(NamedTuple):
     """A line of the best design."""
 
     name: str
@@ -28,12 +28,12 @@ class Entry(NamedTuple):
     warning: str = ""
 
 
-def _entry(column: Column, row: Row, remark: str = "", warning: str = "") -> Entry:
+def _entry(column: Column, row: Row, remark: str = "", warning: str = "") -> DesignLine:
     text, exact = column.text(row), choice_text(column.read(row))
-    return Entry(column.name, text, column.unit, exact, remark, warning)
+    return DesignLine(column.name, text, column.unit, exact, remark, warning)
 
 
-def design(content: Content, trials: Trials) -> Iterator[Entry]:
+def design(content: Content, trials: RankedTrials) -> Iterator[DesignLine]:
     best = trials.rows[trials.best]
     for column, variable in zip(trials.variables, content.variables.values(), strict=True):
         warning = _bound(variable, column.read(best))
@@ -60,13 +60,13 @@ def _bound(variable: Variable, value: Any) -> str:
     return "at its upper bound" if high - place <= 1e-4 * (high - low) else ""
 
 
-def inputs(content: Content) -> Iterator[Entry]:
+def inputs(content: Content) -> Iterator[DesignLine]:
     for name, value in content.inputs.items():
         text = rounded(value, abs(value) / 10 if isinstance(value, float) else 0)
-        yield Entry(name, text, content.units.get(name, ""), choice_text(value))
+        yield DesignLine(name, text, content.units.get(name, ""), choice_text(value))
 
 
-def results(content: Content, best: Row, outputs: Sequence[Column]) -> Iterator[Entry]:
+def results(content: Content, best: Row, outputs: Sequence[Column]) -> Iterator[DesignLine]:
     for column in outputs:
         if requirement := content.constraints.get(column.name):
             low, high = requirement.allowed
@@ -78,19 +78,19 @@ def results(content: Content, best: Row, outputs: Sequence[Column]) -> Iterator[
             yield _entry(column, best)
 
 
-class Cell(NamedTuple):
+class RankingCell(NamedTuple):
     text: str
     order: int
     """Its place when the table is sorted by its column, which rounding does not blur."""
 
 
-def ranking(rows: Sequence[Row], columns: Sequence[Column]) -> list[tuple[Cell, ...]]:
+def ranking(rows: Sequence[Row], columns: Sequence[Column]) -> list[tuple[RankingCell, ...]]:
     cells = []
     for column in columns:
         numbers = column.numbers(rows)
         places = np.searchsorted(np.sort(numbers), numbers).tolist()
         texts = (column.text(row)[:80] for row in rows)
-        cells.append(list(map(Cell, texts, places)))
+        cells.append(list(map(RankingCell, texts, places)))
     return list(zip(*cells, strict=True))
 
 

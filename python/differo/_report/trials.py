@@ -83,7 +83,7 @@ def _span(numbers: Floats) -> float:
     return float(known[-1 - cut] - known[cut]) if known else 0.0
 
 
-class Trials:
+class RankedTrials:
     """For a study that has a best trial. Trials are named by their index in `rows`."""
 
     def __init__(self, content: Content, best: int) -> None:
