@@ -50,6 +50,23 @@ def test_without_a_budget_or_with_tol_it_stops_at_convergence(given):
     assert result.success and result.fun < 1e-8 and result.nfev < 50_000
 
 
+@pytest.mark.parametrize("name", ["maxfev", "maxfun"])
+def test_scipys_limit_on_evaluations_is_a_cap(name):
+    assert solve(options={name: 50, "seed": 0}).nfev == 50
+    assert solve(options={name: 50, "budget": 60}).nfev == 60
+    for cap in (10**6, np.inf):
+        assert "converged" in solve(options={name: cap, "seed": 0}).message
+
+
+def test_keep_feasible_keeps_the_objective_inside():
+    def fun(x):
+        assert x.sum() <= 1
+        return optimize.rosen(x)
+
+    edge = optimize.LinearConstraint([[1, 1]], ub=1, keep_feasible=True)
+    assert solve(fun, (2, 2), budget=400, constraints=edge).x.sum() == pytest.approx(1)
+
+
 def test_both_forms_of_callback():
     points = []
     result = solve(budget=200, callback=points.append)

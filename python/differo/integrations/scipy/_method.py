@@ -14,6 +14,9 @@ from differo._engine.types import Floats
 from differo._run.minimize import minimize
 from differo.integrations.scipy import _arguments
 
+_CAPS = ("maxfev", "maxfun")
+_DEFAULT_TOL = 1e-8
+
 
 def method(
     fun: Callable[..., Any],
@@ -39,14 +42,17 @@ def method(
     True
 
     `options` holds any argument of `differo.minimize`; without a `budget`, the run goes on until it
-    has converged to `tol`. `disp` shows progress. Other options are ignored with a warning.
-    Derivatives are not used. The result's `status` is 0, or 1 without a feasible point, or 99
-    where the callback raised StopIteration.
+    has converged to `tol`. `maxfev` or `maxfun` caps such a run, and `disp` shows progress. Other
+    options are ignored with a warning. Derivatives are not used. The result's `status` is 0, or 1
+    without a feasible point, or 99 where the callback raised StopIteration.
     """
+    caps = [cap for name in _CAPS if (cap := options.pop(name, None)) not in (None, np.inf)]
+    if caps and budget is None:  # a wrapper such as lmfit adds its own beside the user's budget
+        budget, tol = min(caps), _DEFAULT_TOL if tol is None else tol
     known = {*inspect.signature(minimize).parameters, *inspect.signature(Optimizer).parameters}
     if unknown := [name for name in options if name not in known]:
         # SciPy's own methods warn too, and packages that wrap them pass such options to any.
-        message = f"differo ignores the options {', '.join(unknown)}; its limit is budget"
+        message = f"differo ignores the options {', '.join(unknown)}; its limit is budget or maxfev"
         warnings.warn(message, OptimizeWarning, stacklevel=3)
         options = {name: value for name, value in options.items() if name in known}
     box = _box(bounds, len(x0))
