@@ -1,12 +1,11 @@
 """`differo compare`: an experiment from the command line."""
 
 import argparse
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from differo.problems import Problem
+from differo import experiments
+from differo._text import say
+from differo.problems._selection import select
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,8 +29,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from differo import experiments
-
     if args.plot:  # whatever would stop the picture shows before the runs, not after
         from differo import plots
 
@@ -41,7 +38,7 @@ def run(args: argparse.Namespace) -> None:
             )
     runs = experiments.compare(
         args.algorithms,
-        _problems(args),
+        select(args.problems, args.dimension, args.shift, args.rotate),
         seeds=args.seeds,
         budget=args.budget,
         path=args.output,
@@ -51,23 +48,6 @@ def run(args: argparse.Namespace) -> None:
         print(experiments.table(runs, measure=args.measure))
     except ModuleNotFoundError as error:
         print(experiments.table(runs, measure=args.measure, test=None))
-        print(f"No significance tests: {error}", file=sys.stderr)
+        say(f"No significance tests: {error}")
     if args.plot:
         plots.convergence(runs).savefig(args.plot)
-
-
-def _problems(args: argparse.Namespace) -> list["Problem"]:
-    from differo import problems
-
-    found: dict[tuple[str, int], Problem] = {}
-    for dimension in args.dimension:
-        for name in map(str.lower, args.problems):
-            whole = name in problems.suites()
-            listed = problems.suite(name, dimension) if whole else [problems.get(name, dimension)]
-            found |= {(problem.name, problem.dimension): problem for problem in listed}
-    chosen = list(found.values())
-    if args.shift is not None:
-        chosen = [problem.shifted(args.shift) for problem in chosen]
-    if args.rotate is not None:
-        chosen = [problem.rotated(args.rotate) for problem in chosen]
-    return chosen

@@ -14,7 +14,7 @@ class Folders:
     def __init__(self, root: Path, store: Store, keep_all: bool) -> None:
         self._root, self._store, self._keep_all = root, store, keep_all
         self._best: int | None = None
-        self._standard: object = None
+        self._best_result: object = None
 
     def sweep(self) -> None:
         """Settle every folder: a run that was killed may have left some behind."""
@@ -26,10 +26,11 @@ class Folders:
         """Call it once these trials are recorded."""
         ids = set(successes)
         result = self._store.optimizer.result
-        if (result.fun, result.params) != self._standard:
+        if (result.fun, result.params) != self._best_result:
             best = self._store.best()
             ids.add(self._best)
-            self._best, self._standard = best.id if best else None, (result.fun, result.params)
+            self._best = best.id if best else None
+            self._best_result = (result.fun, result.params)
         for id in ids - {None}:
             folder = self._root / str(id)
             if self._keep_all and folder.is_dir():
