@@ -1,5 +1,6 @@
 """One trial of a simulator: its steps, its environment, its input, and what goes wrong."""
 
+import json
 import re
 import sys
 import threading
@@ -123,3 +124,18 @@ def test_what_counts_as_a_near_miss():
         assert near_miss(word, names)
     for word in ("height", "cap2", "cap", "y", "width"):
         assert not near_miss(word, names)
+
+
+@pytest.mark.parametrize(
+    ("command", "note"),
+    [
+        (["absent {x}"], "list each word on its own"),
+        (["absent", "{x}", ";", "post"], "gets ';' as an argument"),
+        (["./my solver"], None),
+    ],
+)
+def test_a_shell_line_inside_the_list_is_noted(tmp_path, command, note):
+    study = Study(tmp_path, f"variables.x = [0, 1]\nsimulator.command = {json.dumps(command)}")
+    study.file("", "my solver")
+    notes = study.refuses("try")
+    assert note in notes if note else "each word" not in notes

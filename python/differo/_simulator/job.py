@@ -19,7 +19,7 @@ from differo._simulator.templates import Template, near_miss, placeholders
 
 REASON = "failure.log"
 MAX_OUTPUT = 4 << 30
-_SHELL = re.compile(r"[12&]?>>?(&[12])?|<|\|\|?|&&")
+_SHELL = re.compile(r"[12&]?>>?(&[12])?|<|\|\|?|&&?|;")
 
 
 def _copy(source: Path, target: Path) -> None:
@@ -101,11 +101,16 @@ class Job:
             if meant := near_miss(word, self._names):
                 yield f"{where}: {{{word}}} is not filled in: did you mean {{{meant}}}?"
         for step in self.simulator.steps:
+            if len(step) == 1 and " " in step[0] and not self._is_program(step[0]):
+                yield f"{step[0]!r:.60} is taken as one program's name: list each word on its own"
             for word in filter(_SHELL.fullmatch, step):
                 yield (
                     f"there is no shell, so the program gets {word!r} as an argument: "
                     'use `steps` or `stdin`, or for a shell, write ["sh", "-c", "..."]'
                 )
+
+    def _is_program(self, word: str) -> bool:
+        return bool(shutil.which(word)) or os.path.exists(self.home / word)
 
     def _existing(self, key: str, given: str) -> Path:
         path = self.home / given
