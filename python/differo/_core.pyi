@@ -15,9 +15,11 @@ __all__ = [
     "algorithms",
     "check_domain",
     "settings",
+    "sum_of_squares",
 ]
 
-_Found: TypeAlias = tuple[Floats, float, Floats, Floats, float]
+_Fit: TypeAlias = tuple[Floats, Floats, list[str]]
+_Found: TypeAlias = tuple[Floats, float, Floats, Floats, float, _Fit | None]
 _Rules: TypeAlias = Callable[[Floats], Floats]
 
 VERSION: str
@@ -28,6 +30,7 @@ def algorithms() -> list[str]: ...
 def algorithm_name(text: str) -> str: ...
 def settings(given: dict[str, Any], check: bool) -> dict[str, Any]: ...
 def check_domain(domain: dict[str, Any]) -> None: ...
+def sum_of_squares(residuals: Floats) -> float: ...
 
 @final
 class Engine:
@@ -43,7 +46,12 @@ class Engine:
     def pending(self) -> tuple[Ids, Floats]: ...
     def replay(self, first_id: int, x: Floats, rules: _Rules | None) -> None: ...
     def tell(
-        self, ids: Ids, values: Floats, constraints: Floats | None, equalities: Floats | None
+        self,
+        ids: Ids,
+        values: Floats,
+        constraints: Floats | None,
+        equalities: Floats | None,
+        are_residuals: bool,
     ) -> None: ...
     def add(
         self,
@@ -51,6 +59,7 @@ class Engine:
         values: Floats,
         constraints: Floats | None,
         equalities: Floats | None,
+        are_residuals: bool,
         rules: _Rules | None,
     ) -> None: ...
     def cancel(self, ids: Ids) -> None: ...

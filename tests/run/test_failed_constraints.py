@@ -33,13 +33,14 @@ def failures(monkeypatch):
     """The point, constraints and equalities of each failure that an optimizer is told."""
     told, tell = [], Optimizer.tell
 
-    def spy(self, trials, values, g=None, h=None):
+    def spy(self, trials, values, constraints=None, equalities=None):
+        limits = constraints, equalities
         points = {trial.id: trial.x.tolist() for trial in self.pending}
         for place, id in enumerate(getattr(trials, "ids", trials)):
             if not math.isfinite(values[place]):
-                rows = (None if table is None else table[place] for table in (g, h))
+                rows = (None if table is None else table[place] for table in limits)
                 told.append((points[id], *(None if row is None else list(row) for row in rows)))
-        tell(self, trials, values, g, h)
+        tell(self, trials, values, *limits)
 
     monkeypatch.setattr(Optimizer, "tell", spy)
     return told

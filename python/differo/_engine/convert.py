@@ -8,6 +8,7 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
+from differo import _core
 from differo._engine.types import Floats
 
 _FLOAT64 = np.dtype(np.float64)
@@ -127,6 +128,34 @@ def values(given: Any, n: int) -> Floats:
     if array.shape != (n, 1):
         raise ValueError(f"values must have shape ({n},) or ({n}, 1), got {array.shape}")
     return array[:, 0]
+
+
+def residuals(given: Any, n: int) -> Floats:
+    """(n, m). A failed trial's row may be None or a lone NaN, and comes back as NaNs."""
+    if given is None:
+        given = [None] * n
+    if isinstance(given, list | tuple) and len(given) == n:
+        rows = [floats("residuals", row) for row in given]
+        known = {i: row for i, row in enumerate(rows) if not row.size or np.isfinite(row).all()}
+        shapes = list(dict.fromkeys(row.shape for row in known.values())) or [(1,)]
+        if len(shapes) > 1:
+            one, other = (" x ".join(map(str, shape)) for shape in shapes[:2])
+            raise ValueError(f"one trial has {one} residuals, and another has {other}")
+        given = [known[i] if i in known else np.full(shapes[0], np.nan) for i in range(n)]
+    array = floats("residuals", given)
+    if array.ndim == 1 and (n == 1 or len(array) == n):
+        array = array.reshape(n, array.size // max(n, 1))
+    if array.ndim != 2 or len(array) != n or (n and not array.size):
+        raise ValueError(
+            f"residuals must have shape ({n}, m), one row per trial and m at least 1, "
+            f"got {array.shape}"
+        )
+    return array
+
+
+def sums_of_squares(residuals: Floats) -> Floats:
+    """Each row's, with the same bits as the optimizer gets."""
+    return np.array([_core.sum_of_squares(row) for row in residuals])
 
 
 def table(name: str, given: Any, values: Floats) -> Floats | None:

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from differo._engine.types import Floats
 
 Outputs: TypeAlias = dict[str, float | str]
@@ -46,11 +44,10 @@ class Evaluation:
         """Why the optimizer takes this as a failure, if it does."""
         for value in self.values or (math.nan,):
             if not math.isfinite(value):
-                return self.reason or f"the value is {value}"
+                name = "value" if self.residuals is None else "sum of the squared residuals"
+                return self.reason or f"the {name} is {value}"
         if any(map(math.isnan, (*self.constraints, *self.equalities))):
             return self.reason or "a constraint is nan"
-        if self.residuals is not None and not np.isfinite(self.residuals).all():
-            return self.reason or "a residual is not finite"
         return None
 
     @property
@@ -63,8 +60,8 @@ class Evaluation:
         return not all(map(math.isnan, (*self.constraints, *self.equalities)))
 
 
-def columns(evaluations: Sequence[Evaluation]) -> tuple[list[float], Rows | None, Rows | None]:
-    """What the engine learns from, as `Optimizer.tell` and `add` take it.
+def columns(evaluations: Sequence[Evaluation]) -> dict[str, Any]:
+    """What the engine learns from, as keywords for `Optimizer.tell` and `add`.
 
     A failure's constraints are left out if the successes beside it have another number of them.
     """
@@ -79,8 +76,14 @@ def columns(evaluations: Sequence[Evaluation]) -> tuple[list[float], Rows | None
         values.append(math.nan if bad else each.value)
         constraints.append(each.constraints if kept else None)
         equalities.append(each.equalities if kept else None)
-    return (
-        values,
-        constraints if any(constraints) else None,
-        equalities if any(equalities) else None,
-    )
+    limits = {
+        "constraints": constraints if any(constraints) else None,
+        "equalities": equalities if any(equalities) else None,
+    }
+    pairs = list(zip(evaluations, failed, strict=True))
+    fits = [each.residuals is not None for each, bad in pairs if not bad]
+    if not any(fits):
+        return {"values": values, **limits}
+    if not all(fits):
+        raise ValueError("some trials have residuals, and others a value and no residuals")
+    return {"residuals": [None if bad else each.residuals for each, bad in pairs], **limits}

@@ -22,6 +22,8 @@ Numbers: TypeAlias = ArrayLike | Sequence[ArrayLike | None] | None
 
 EQUALITY_TOLERANCE = _core.EQUALITY_TOLERANCE
 SQLITE_MAGIC = b"SQLite format 3\0"
+_LEFT_OUT: Any = ...
+"""The default of an argument for which None means a failure."""
 
 if TYPE_CHECKING:
     _constructor = classmethod
@@ -60,14 +62,27 @@ def _results(
 
 
 def _aligned(
-    alignment: Alignment, values: Numbers, constraints: Numbers, equalities: Numbers
-) -> tuple[Floats, Floats | None, Floats | None]:
-    return _results(
+    alignment: Alignment,
+    values: Numbers,
+    constraints: Numbers,
+    equalities: Numbers,
+    residuals: Numbers,
+) -> tuple[Floats, Floats | None, Floats | None, bool]:
+    """As the core takes them: the last says whether the first holds residuals."""
+    if values is _LEFT_OUT and residuals is _LEFT_OUT:
+        raise TypeError("give values, or residuals=")
+    table = None
+    if values is _LEFT_OUT or not (residuals is _LEFT_OUT or residuals is None):
+        if values is not _LEFT_OUT and values is not None:
+            raise TypeError("give values or residuals, not both: the value is their sum of squares")
+        table = convert.residuals(alignment.read("residuals", residuals), alignment.n)
+    sums, g, h = _results(
         alignment.n,
-        alignment.read("values", values),
+        alignment.read("values", values) if table is None else convert.sums_of_squares(table),
         alignment.read("constraints", constraints),
         alignment.read("equalities", equalities),
     )
+    return (sums, g, h, False) if table is None else (table.ravel(), g, h, True)
 
 
 class Optimizer:
@@ -173,9 +188,11 @@ class Optimizer:
     def tell(
         self,
         trials: Trials,
-        values: Numbers,
+        values: Numbers = _LEFT_OUT,
         constraints: Numbers = None,
         equalities: Numbers = None,
+        *,
+        residuals: Numbers = _LEFT_OUT,
     ) -> None:
         """The results of a batch, a trial, an id or ids: any that are pending, in any order.
 
@@ -183,22 +200,32 @@ class Optimizer:
         hold where they are <= 0, and `equalities` (n, k) where they are near 0. The first success
         fixes m and k. A failure may omit them, and a NaN among them is a failure.
 
+        A fit gives `residuals` in place of `values`: a row for each trial, as long as that of the
+        first success. The value is the sum of their squares, and a NaN among them is a failure.
+
         A Series or DataFrame that is indexed by trial id is read by that index.
         """
         ids = ids_of(trials, self._space)
-        if constraints is None and equalities is None and convert.is_vector(values):
-            self._engine.tell(ids, values, None, None)
-            return
-        if are_plain(values, constraints, equalities):
-            self._engine.tell(ids, *_results(len(ids), values, constraints, equalities))
-            return
+        if residuals is _LEFT_OUT:
+            if constraints is None and equalities is None and convert.is_vector(values):
+                self._engine.tell(ids, values, None, None, False)
+                return
+            if are_plain(values, constraints, equalities):
+                self._engine.tell(ids, *_results(len(ids), values, constraints, equalities), False)
+                return
         rows = labels.row_labels(trials)
         alignment = Alignment(len(ids), rows, ids, lambda: self.pending.ids, self._column_orders)
-        self._engine.tell(ids, *_aligned(alignment, values, constraints, equalities))
+        self._engine.tell(ids, *_aligned(alignment, values, constraints, equalities, residuals))
         self._column_orders = alignment.orders
 
     def add(
-        self, x: Points, values: Numbers, constraints: Numbers = None, equalities: Numbers = None
+        self,
+        x: Points,
+        values: Numbers = _LEFT_OUT,
+        constraints: Numbers = None,
+        equalities: Numbers = None,
+        *,
+        residuals: Numbers = _LEFT_OUT,
     ) -> None:
         """Points evaluated elsewhere, as arrays, dicts of params or a table: a warm start.
 
@@ -207,7 +234,7 @@ class Optimizer:
         """
         points, rows = self._space.labelled_points("x", x)
         alignment = Alignment(len(points), rows, orders=self._column_orders)
-        results = _aligned(alignment, values, constraints, equalities)
+        results = _aligned(alignment, values, constraints, equalities, residuals)
         self._engine.add(points, *results, self._rules)
         self._column_orders = alignment.orders
 

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from differo import _core
 from differo._engine.space import Params, Space
 from differo._engine.types import Floats
@@ -40,6 +42,12 @@ class Result:
     """In what `minimize` returns, the columns of `Optimizer.history`."""
     outputs: dict[str, float | str] = field(default_factory=dict)
     """Those of the `Outcome` that the objective returned for `x`."""
+    residuals: Floats | None = field(default=None, repr=False)
+    """Those at `x`. None unless the run is a fit, as are the next two."""
+    stderr: Floats | None = None
+    """Each variable's standard error, in its own units. Where it is NaN, `message` says why."""
+    covariance: Floats | None = field(default=None, repr=False)
+    """(d, d), with the squares of `stderr` on its diagonal."""
 
 
 class Population(NamedTuple):
@@ -52,12 +60,20 @@ class Population(NamedTuple):
 def read_result(engine: _core.Engine, space: Space, maximize: bool, seed: int) -> Result:
     best, (nfev, nit, failures), stop = engine.summary()
     worst = -math.inf if maximize else math.inf
-    x, fun, constraints, equalities, violation = best or (None, worst, None, None, math.inf)
+    nothing = (None, worst, None, None, math.inf, None)
+    x, fun, constraints, equalities, violation, fit = best or nothing
     reason, message = stop or (None, "the run goes on")
     if x is None:
         message += f"; all {nfev} evaluations failed" if nfev else "; nothing was evaluated"
     elif violation > 0:
         message += f"; no feasible point was found, and the least violation is {violation:.6g}"
+    residuals = stderr = covariance = None
+    if fit is not None:
+        residuals, cells, remarks = fit
+        shape = (len(space.variables),) * 2
+        # A view takes no memory, however many variables there are.
+        covariance = cells.reshape(shape) if cells.size else np.broadcast_to(math.nan, shape)
+        stderr, message = np.sqrt(covariance.diagonal()), "; ".join([message, *remarks])
     return Result(
         x=x,
         params=None if x is None else space.params(x),
@@ -73,4 +89,7 @@ def read_result(engine: _core.Engine, space: Space, maximize: bool, seed: int) -
         stop_reason=reason,
         message=message,
         seed=seed,
+        residuals=residuals,
+        stderr=stderr,
+        covariance=covariance,
     )

@@ -61,7 +61,7 @@ class Unsaved:
             return
         has_outputs = any(each.outputs for each in told.values())
         pending = self.optimizer.pending if has_outputs else ()
-        self.optimizer.tell(list(told), *columns(list(told.values())))
+        self.optimizer.tell(list(told), **columns(list(told.values())))
         if not has_outputs or (best := _best_of(self.optimizer.result)) == self._best:
             return
         for trial in pending:

@@ -3,7 +3,8 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from differo._engine.constraints import ConstraintFunction
 from differo._engine.evaluation import Evaluation
 from differo._engine.space import Space
 from differo._engine.types import Floats
-from differo._run.outcome import Outcome, read_outputs
+from differo._run.outcome import Outcome, read_outputs, read_residuals
 
 
 def _advice(returned: Any) -> str:
@@ -24,6 +25,8 @@ def _advice(returned: Any) -> str:
         return ". To record other results too, return differo.Outcome(value, outputs={...})"
     if several and isinstance(returned, tuple):
         return ". To give constraints too, return differo.Outcome(value, constraints)"
+    if several or (isinstance(returned, np.ndarray) and returned.size > 1):
+        return ". To fit residuals, return differo.Outcome(residuals=...)"
     return ""
 
 
@@ -85,6 +88,9 @@ class _Crash:
 
 
 def _has_failed(returned: Any) -> bool:
+    if isinstance(returned, Outcome) and returned.residuals is not None:
+        with suppress(TypeError, ValueError):
+            return not np.isfinite(convert.floats("residuals", returned.residuals)).all()
     value = returned.value if isinstance(returned, Outcome) else returned
     if isinstance(value, float):
         return not math.isfinite(value)
@@ -166,9 +172,13 @@ class Objective:
         """An evaluation, or if vectorised one for each point. Wrong shapes always raise."""
         if isinstance(returned, float) and not (measured or self.vectorized):
             return Evaluation((float(returned),))
+        rows = len(x) if self.vectorized else None
+        residuals = read_residuals(returned, rows) if isinstance(returned, Outcome) else None
+        if residuals is not None:
+            sums = convert.sums_of_squares(residuals)
+            returned = replace(returned, value=sums if rows else sums[0], residuals=None)
         values, g, h = (part.tolist() for part in self.arrays(x, returned, *measured))
-        given = returned.outputs if isinstance(returned, Outcome) else None
-        outputs = read_outputs(given, len(x) if self.vectorized else None)
+        outputs = read_outputs(returned.outputs if isinstance(returned, Outcome) else None, rows)
         suspects = [returned] if _has_failed(returned) else measured
         crash = next((each.reason for each in suspects if isinstance(each, _Crash)), None)
         evaluations = [
@@ -176,6 +186,7 @@ class Objective:
                 () if crash else (values[i],),
                 tuple(g[i]),
                 tuple(h[i]),
+                residuals=None if residuals is None else residuals[i],
                 outputs=outputs[i],
                 reason="the objective returned None" if returned is None else crash,
                 retry=crash is not None,

@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from differo._engine import convert
+from differo._engine.alignment import by_row
 from differo._engine.evaluation import Outputs
+from differo._engine.types import Floats
 
 _LONGEST_TEXT = 1000
 
@@ -19,7 +22,10 @@ class Outcome:
 
     `constraints` hold where they are <= 0, and `equalities` where they are near 0. `outputs` are
     named numbers, or texts of up to 1,000 characters, that are only recorded: in `result.outputs`
-    for the best trial, and in a checkpoint for all. Without a `value`, the evaluation has failed.
+    for the best trial, and in a checkpoint for all.
+
+    A fit gives `residuals`, in any shape, in place of `value`, which is then the sum of their
+    squares. With neither, the evaluation has failed.
 
     From a vectorised objective, each field and each output has a row per point.
     """
@@ -27,7 +33,24 @@ class Outcome:
     value: ArrayLike | None = None
     constraints: ArrayLike | None = None
     equalities: ArrayLike | None = None
+    residuals: ArrayLike | None = field(default=None, kw_only=True)
     outputs: Mapping[str, Any] | None = field(default=None, kw_only=True)
+
+
+def read_residuals(outcome: Outcome, rows: int | None) -> Floats | None:
+    """A row for each of `rows` points, or for the one point."""
+    if outcome.residuals is None:
+        return None
+    if outcome.value is not None:
+        raise TypeError("give a value or residuals, not both: the value is their sum of squares")
+    if rows is None:
+        given = convert.floats("residuals", outcome.residuals).reshape(1, -1)
+    else:
+        given = by_row("residuals", outcome.residuals, rows)
+        if isinstance(given, np.ndarray) and given.ndim > 2:
+            given = given.reshape(len(given), -1)
+    # The objective may use its array again.
+    return convert.residuals(given, rows or 1).copy()
 
 
 def read_outputs(given: object, rows: int | None) -> list[Outputs]:

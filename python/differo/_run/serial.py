@@ -94,7 +94,7 @@ def _together(ledger: Unsaved, objective: Objective, batch: Batch) -> None:
         first = results[0]
         if len(results) == 1 and type(first) is np.ndarray and first.shape == batch.ids.shape:
             ledger.optimizer.tell(batch, first)
-        elif isinstance(first, Outcome) and first.outputs is not None:
+        elif isinstance(first, Outcome) and not (first.outputs is None and first.residuals is None):
             ledger.tell(_with_ids(batch, objective.read(batch.x, *results)))
         else:
             ledger.optimizer.tell(batch, *objective.arrays(batch.x, *results))

@@ -126,13 +126,13 @@ class Journal:
                     if seq > amendments.retried.get(id, 0)
                 }
                 if told:
-                    self.optimizer.tell(list(told), *columns(list(told.values())))
+                    self.optimizer.tell(list(told), **columns(list(told.values())))
             case "add":
                 evaluations = results.read(self._database, seq, arguments["results"])
                 first = amendments.added
                 amendments.added += len(points)
                 if kept := [j for j in range(len(points)) if first + j not in amendments.withdrawn]:
-                    self.optimizer.add(points[kept], *columns([evaluations[j] for j in kept]))
+                    self.optimizer.add(points[kept], **columns([evaluations[j] for j in kept]))
             case "cancel":
                 self.optimizer.cancel(arguments["ids"])
             case "extend":

@@ -179,7 +179,7 @@ class Store:
                     new.setdefault(each.id, each)
             if new:
                 told = list(new.values())
-                self.optimizer.tell(list(new), *columns(told))
+                self.optimizer.tell(list(new), **columns(told))
                 self._journal.append("tell", told=told, ids=list(map(int, new)))
                 for each in told:
                     trials.told(self._database, each)
@@ -223,7 +223,7 @@ class Store:
     def add(self, points: Points, evaluations: Sequence[Evaluation]) -> None:
         x = self._space.points("x", points)
         with self.transaction():
-            self.optimizer.add(x, *columns(evaluations))
+            self.optimizer.add(x, **columns(evaluations))
             if len(x):
                 self._journal.append("add", x, evaluations)
             for point, each in zip(x, evaluations, strict=True):

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,18 @@ def check_variable(study: Definition, name: str) -> None:
         raise ValueError(f"{name!r} is {kind}, so only the study file sets it")
     if name not in study.variables:
         raise ValueError(f"unknown variable {name!r}: {_text.advice(str(name), study.variables)}")
+
+
+def with_residuals(
+    rows: Alignment, values: Any, residuals: Any
+) -> tuple[Any, Sequence[Floats | None]]:
+    """The values, which for a fit follow from its residuals, and each row's residuals."""
+    if residuals is None:
+        return values, [None] * rows.n
+    if values is not None:
+        raise TypeError("give values or residuals, not both: the value is their sum of squares")
+    table = convert.residuals(rows.read("residuals", residuals), rows.n)
+    return convert.sums_of_squares(table), list(table)
 
 
 def readings(

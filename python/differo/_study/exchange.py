@@ -11,6 +11,7 @@ from differo import Batch, Optimizer
 from differo._engine.convert import about
 from differo._engine.evaluation import Evaluation
 from differo._engine.space import Params, Points
+from differo._engine.types import Floats
 from differo._store import Record, Store
 from differo._study.definition import Definition
 
@@ -27,6 +28,10 @@ class Entry(Generic[_Design]):
     """Where the user gave it, such as "line 3"."""
     subject: str
     """The same in full, to begin a message."""
+    residuals: Floats | None = None
+
+    def evaluation(self, study: Definition, params: Params) -> Evaluation:
+        return replace(study.evaluation(params, self.readings), residuals=self.residuals)
 
 
 class Told(NamedTuple):
@@ -88,7 +93,7 @@ def tell(
                 is_open = record.state in ("pending", "cancelled")
                 if is_open and check:
                     check(entry, record)
-                told = replace(study.evaluation(record.params, entry.readings), id=id)
+                told = replace(entry.evaluation(study, record.params), id=id)
                 earlier, first = seen.setdefault(id, (entry, told))
                 if _difference(study, first, told):
                     raise ValueError(f"trial {id} has another result on {earlier.place}")
@@ -161,7 +166,7 @@ def evaluations(study: Definition, entries: Iterable[Entry[Params]]) -> list[Eva
     made = []
     for entry in entries:
         with about(entry.subject):
-            made.append(study.evaluation(entry.design, entry.readings))
+            made.append(entry.evaluation(study, entry.design))
     return made
 
 

@@ -112,6 +112,7 @@ class Study:
         constraints: Any = None,
         equalities: Any = None,
         *,
+        residuals: Any = None,
         outputs: Any = None,
         correct: bool = False,
     ) -> None:
@@ -127,9 +128,10 @@ class Study:
             ids = ids_of(trials, _space(store.optimizer))
             pending = store.optimizer.pending.ids
             rows = Alignment(len(ids), labels.row_labels(trials), ids, lambda: pending)
+            values, fits = arguments.with_residuals(rows, values, residuals)
             readings = arguments.readings(study, rows, values, constraints, equalities, outputs)
             entries = [
-                Entry(id, each, f"row {row}", f"row {row}")
+                Entry(id, each, f"row {row}", f"row {row}", fits[row])
                 for row, (id, each) in enumerate(zip(ids.tolist(), readings, strict=True))
             ]
             try:
@@ -144,6 +146,7 @@ class Study:
         constraints: Any = None,
         equalities: Any = None,
         *,
+        residuals: Any = None,
         outputs: Any = None,
     ) -> None:
         """Points evaluated elsewhere, at no cost to the budget, with results as for `tell`.
@@ -154,9 +157,10 @@ class Study:
         study = self._definition
         points, index = arguments.points(study, x)
         rows = Alignment(len(points), index)
+        values, fits = arguments.with_residuals(rows, values, residuals)
         readings = arguments.readings(study, rows, values, constraints, equalities, outputs)
         entries = [
-            Entry(params, each, f"row {row}", f"row {row}")
+            Entry(params, each, f"row {row}", f"row {row}", fits[row])
             for row, (params, each) in enumerate(zip(points, readings, strict=True))
         ]
         results = list(zip(points, exchange.evaluations(study, entries), strict=True))

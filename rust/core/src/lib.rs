@@ -45,6 +45,6 @@ mod threads;
 pub use de::selectors;
 pub use error::{Error, Result};
 pub use optimizer::{Batch, Best, Optimizer, Options, Stop};
-pub use problem::{Choice, Domain, Evaluations, Space, Variable};
+pub use problem::{Choice, Domain, Evaluations, Space, Uncertainty, Variable};
 #[doc(hidden)]
-pub use {optimizer::Request, problem::Rules};
+pub use {optimizer::Request, problem::Rules, problem::sum_of_squares};

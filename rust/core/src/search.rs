@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::algorithms::Kind;
 use crate::de::{Breeding, Member};
 use crate::kernels::{Row, Rows};
-use crate::problem::{Constraints, Fitness, Gain, RuleValues, Space};
+use crate::problem::{Constraints, Fitness, Gain, Residuals, RuleValues, Space, Uncertainty};
 use crate::rng::Rng;
 
 /// What the optimizer shares with every algorithm.
@@ -21,6 +21,7 @@ pub(crate) struct Context {
     pub rows: Rows,
     pub constraints: Constraints,
     pub rules: RuleValues,
+    pub residuals: Residuals,
     pub budget: u64,
     /// The results in closed generations.
     pub used: u64,
@@ -183,6 +184,11 @@ pub(crate) trait Search: Sync {
     /// Whether it wants to know by how much a failed trial broke its constraints.
     fn learns_from_failures(&self) -> bool {
         false
+    }
+
+    /// That of a fit's best point, which has these coordinates and this sum of squares.
+    fn uncertainty(&self, _cx: &Context, _x: &[f64], _value: f64) -> Uncertainty {
+        Uncertainty::unknown("only auto measures the slopes that they need")
     }
 
     /// The population that users see.

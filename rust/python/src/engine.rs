@@ -23,10 +23,12 @@ const LONG: usize = 20_000;
 type Vector<'py> = Bound<'py, PyArray1<f64>>;
 type Trials<'py> = (Bound<'py, PyArray1<i64>>, Bound<'py, PyArray2<f64>>);
 type Table<'py> = Option<PyReadonlyArray2<'py, f64>>;
-/// The best point, its value, constraints, equalities and violation.
-type Found<'py> = (Vector<'py>, f64, Vector<'py>, Vector<'py>, f64);
+/// The best point, its value, constraints, equalities and violation, and what a fit adds.
+type Found<'py> = (Vector<'py>, f64, Vector<'py>, Vector<'py>, f64, Option<Fit<'py>>);
 /// That; evaluations, generations and failures; and the reason to stop with its sentence.
 type Summary<'py> = (Option<Found<'py>>, (u64, u64, u64), Option<(String, String)>);
+/// The best point's residuals, its covariance and the remarks on that.
+type Fit<'py> = (Vector<'py>, Vector<'py>, Vec<String>);
 
 #[pyclass(frozen, module = "differo._core")]
 pub struct Engine {
@@ -222,12 +224,17 @@ impl Engine {
         values: PyReadonlyArray1<f64>,
         constraints: Table,
         equalities: Table,
+        are_residuals: bool,
     ) -> PyResult<()> {
         let (ids, results) = (trial_ids(&ids)?, evaluations(&values, &constraints, &equalities)?);
         let optimizer = &mut *self.lock(py)?;
-        call(py, is_long(optimizer, ids.len()), || optimizer.tell(&ids, results))
+        call(py, is_long(optimizer, ids.len()), || match are_residuals {
+            true => optimizer.tell_residuals(&ids, results),
+            false => optimizer.tell(&ids, results),
+        })
     }
 
+    #[allow(clippy::too_many_arguments)]
     fn add(
         &self,
         py: Python,
@@ -235,15 +242,17 @@ impl Engine {
         values: PyReadonlyArray1<f64>,
         constraints: Table,
         equalities: Table,
+        are_residuals: bool,
         rules: Option<Py<PyAny>>,
     ) -> PyResult<()> {
         let (x, results) = (x.as_slice()?, evaluations(&values, &constraints, &equalities)?);
         if let Some(rules) = rules {
-            return self
-                .under_rules(py, &rules, |run, rules| run.add_under(x, results, Some(rules)));
+            return self.under_rules(py, &rules, |run, rules| {
+                run.add_under(x, results, are_residuals, Some(rules))
+            });
         }
         let optimizer = &mut *self.lock(py)?;
-        call(py, true, || optimizer.add(x, results))
+        call(py, true, || optimizer.add_under(x, results, are_residuals, None))
     }
 
     fn cancel(&self, py: Python, ids: PyReadonlyArray1<i64>) -> PyResult<()> {
@@ -276,8 +285,11 @@ impl Engine {
     fn summary<'py>(&self, py: Python<'py>) -> PyResult<Summary<'py>> {
         let optimizer = self.lock(py)?;
         let array = |cells: &[f64]| PyArray1::from_slice(py, cells);
+        let fit = optimizer.residuals().zip(optimizer.uncertainty()).map(|(residuals, errors)| {
+            (array(residuals), array(&errors.covariance), errors.remarks)
+        });
         let found = |b: &Best| {
-            (array(&b.x), b.value, array(&b.inequalities), array(&b.equalities), b.violation)
+            (array(&b.x), b.value, array(&b.inequalities), array(&b.equalities), b.violation, fit)
         };
         Ok((
             optimizer.best().map(found),

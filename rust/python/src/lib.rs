@@ -4,6 +4,7 @@ mod bandit;
 mod engine;
 
 use differo::{Domain, Error, algorithms::Algorithm};
+use numpy::PyReadonlyArray1;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pythonize::{depythonize, pythonize};
@@ -49,11 +50,17 @@ fn check_domain(domain: &Bound<PyAny>) -> PyResult<()> {
     read::<Domain>(domain)?.check().map_err(refused)
 }
 
+#[pyfunction]
+fn sum_of_squares(residuals: PyReadonlyArray1<f64>) -> PyResult<f64> {
+    Ok(differo::sum_of_squares(residuals.as_slice()?))
+}
+
 #[pymodule]
 mod _core {
     #[pymodule_export]
     use super::{
         algorithm_name, algorithms, bandit::Bandit, check_domain, engine::Engine, settings,
+        sum_of_squares,
     };
 
     #[pymodule_export]

@@ -12,12 +12,15 @@ pub(crate) struct Point {
     pub fitness: Fitness,
     /// See [`Context::limits`].
     pub limits: Vec<f64>,
+    /// Empty unless the run is a fit.
+    pub residuals: Vec<f64>,
 }
 
 impl Point {
     pub fn of(cx: &Context, entry: Entry) -> Self {
         let x = cx.rows[entry.row].to_vec();
-        Self { x, fitness: entry.fitness, limits: cx.limits(entry.row) }
+        let residuals = cx.residuals.of(entry.row).to_vec();
+        Self { x, fitness: entry.fitness, limits: cx.limits(entry.row), residuals }
     }
 
     pub fn is_feasible(&self) -> bool {

@@ -15,13 +15,19 @@ pub(crate) struct Reply {
     pub shift: Shift,
     pub fitness: Fitness,
     pub limits: Vec<f64>,
+    pub residuals: Vec<f64>,
 }
 
 impl Reply {
     pub fn point(&self, base: &[f64]) -> Point {
         let mut x = base.to_vec();
         self.shift.iter().for_each(|&(j, coordinate)| x[j] = coordinate);
-        Point { x, fitness: self.fitness, limits: self.limits.clone() }
+        Point {
+            x,
+            fitness: self.fitness,
+            limits: self.limits.clone(),
+            residuals: self.residuals.clone(),
+        }
     }
 
     pub fn fits(&self, space: &Space) -> bool {
@@ -73,15 +79,16 @@ impl Round {
         let Ok(number) = self.ids.binary_search(&trial.id) else { return };
         let coordinates = cx.rows[trial.entry.row].iter().copied().enumerate();
         let shift = coordinates.filter(|&(j, x)| x != base[j]).collect();
-        let limits = cx.limits(trial.entry.row);
-        self.replies.push((number, Reply { shift, fitness: trial.entry.fitness, limits }));
+        let Point { fitness, limits, residuals, .. } = Point::of(cx, trial.entry);
+        self.replies.push((number, Reply { shift, fitness, limits, residuals }));
     }
 
     /// A cancelled trial counts as one that failed.
     pub fn cancel(&mut self, id: u64) {
         let Ok(number) = self.ids.binary_search(&id) else { return };
         let shift = self.requests[number].clone();
-        self.replies.push((number, Reply { shift, fitness: Fitness::FAILED, limits: Vec::new() }));
+        let (limits, residuals) = Default::default();
+        self.replies.push((number, Reply { shift, fitness: Fitness::FAILED, limits, residuals }));
     }
 
     /// The replies in the order of the requests, once they are all there.

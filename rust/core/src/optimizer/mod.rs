@@ -22,7 +22,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::algorithms::{Setup, State};
 use crate::search::{Context, Outstanding, Trial};
-use crate::{Result, Space, kernels::Rows, problem::Constraints};
+use crate::{Result, Space, Uncertainty, kernels::Rows, problem::Constraints};
 pub use ask::{Batch, Request};
 pub(crate) use options::check_size;
 pub use options::{Options, Stop};
@@ -63,6 +63,7 @@ pub struct Optimizer {
     pub(crate) convergence: Convergence,
     pub(crate) history: History,
     pub(crate) best: Option<Best>,
+    pub(crate) best_residuals: Vec<f64>,
     pub(crate) told: u64,
     pub(crate) failures: u64,
     /// The evaluation that found the best, once that is known.
@@ -91,6 +92,7 @@ impl Optimizer {
             space,
             constraints: Constraints::new(options.tolerance()),
             rules: Default::default(),
+            residuals: Default::default(),
             budget: options.budget,
             used: 0,
             batch_size,
@@ -108,6 +110,7 @@ impl Optimizer {
             has_rules: false,
             convergence: Convergence::default(),
             best: None,
+            best_residuals: Vec::new(),
             told: 0,
             failures: 0,
             improved_at: Some(0),
@@ -173,6 +176,17 @@ impl Optimizer {
     /// `None` until an evaluation has succeeded.
     pub fn best(&self) -> Option<&Best> {
         self.best.as_ref()
+    }
+
+    /// Those of the best point. `None` unless the run is a fit.
+    pub fn residuals(&self) -> Option<&[f64]> {
+        (self.cx.residuals.count > 0).then_some(&self.best_residuals)
+    }
+
+    /// That of the best point. `None` unless the run is a fit.
+    pub fn uncertainty(&self) -> Option<Uncertainty> {
+        let best = self.best.as_ref().filter(|_| self.cx.residuals.count > 0)?;
+        Some(self.search.get().uncertainty(&self.cx, &self.space().encode(&best.x), best.value))
     }
 
     /// The trials told, failed ones included.
@@ -276,6 +290,8 @@ impl Optimizer {
             && trials().all(|trial| cx.space.contains(&cx.rows[trial.entry.row]))
             && trials().all(|trial| trial.entry.fitness.is_valid() && trial.origin.is_valid())
             && cx.constraints.is_consistent(members.chain(trials().map(|trial| trial.entry)))
+            && cx.residuals.is_consistent(dimension)
+            && (self.best.is_none() || cx.residuals.accepts(&self.best_residuals))
             && search.is_consistent(cx)
             && cx.rules.count <= 1 << 24
             && ledger.is_consistent()

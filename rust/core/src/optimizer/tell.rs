@@ -2,7 +2,7 @@
 
 use super::ledger::Place;
 use super::{Best, Optimizer, Stop, seen};
-use crate::problem::{Checked, Evaluation, Evaluations, Fitness, Rules, hold};
+use crate::problem::{Checked, Evaluations, Fitness, Rules, check_residual_count, hold};
 use crate::search::{Entry, Trial};
 use crate::{Result, kernels::Row};
 
@@ -12,7 +12,45 @@ const ADDED: u64 = u64::MAX;
 impl Optimizer {
     /// The results of any pending trials, in any order.
     pub fn tell<'a>(&mut self, ids: &[u64], results: impl Into<Evaluations<'a>>) -> Result<()> {
-        let results = results.into().check(ids.len(), self.cx.constraints.shape)?;
+        self.take(ids, self.check(results.into(), ids.len(), false)?)
+    }
+
+    /// The same for a fit. In place of its value, each trial has residuals, as many as the first
+    /// success had. Its value is the sum of their squares.
+    pub fn tell_residuals<'a>(
+        &mut self,
+        ids: &[u64],
+        results: impl Into<Evaluations<'a>>,
+    ) -> Result<()> {
+        self.take(ids, self.check(results.into(), ids.len(), true)?)
+    }
+
+    fn check<'a>(
+        &self,
+        results: Evaluations<'a>,
+        count: usize,
+        are_residuals: bool,
+    ) -> Result<Checked<'a>> {
+        let results = results.check(count, are_residuals, self.cx.constraints.shape)?;
+        let (got, first) = (results.residual_count, self.cx.residuals.count);
+        if got != first && results.any_success() {
+            let amount = |count| match count {
+                0 => "a value and no residuals".into(),
+                _ => format!("{count} residuals"),
+            };
+            ensure!(
+                self.cx.constraints.shape.is_none(),
+                "got {} per trial, but the first success had {}",
+                amount(got),
+                amount(first)
+            );
+            ensure!(!self.options.maximize, "residuals are minimised: leave maximize out");
+            check_residual_count(got, self.space().dimension())?;
+        }
+        Ok(results)
+    }
+
+    fn take(&mut self, ids: &[u64], results: Checked) -> Result<()> {
         let places = self.ledger.locate(ids)?;
         self.fix_shape(&results);
 
@@ -33,10 +71,8 @@ impl Optimizer {
             }
             self.ledger.buffer.push(trial);
         }
-        if let Some((trial, index)) = winner
-            && let Some(evaluation) = results.get(index)
-        {
-            self.set_best(self.point(&trial), trial.entry.fitness, trial.id, evaluation);
+        if let Some((trial, index)) = winner {
+            self.set_best(self.point(&trial), trial.entry.fitness, trial.id, &results, index);
         }
         if !self.ledger.exact.is_empty() {
             ids.iter().for_each(|id| _ = self.ledger.exact.remove(id));
@@ -50,19 +86,29 @@ impl Optimizer {
     /// Points evaluated elsewhere, row-major: a warm start. They fill the population or displace
     /// worse members, and count for the best and the target, but not for the budget or adaptation.
     pub fn add<'a>(&mut self, points: &[f64], results: impl Into<Evaluations<'a>>) -> Result<()> {
-        self.add_under(points, results.into(), None)
+        self.add_under(points, results.into(), false, None)
     }
 
-    /// The same under rules. A point that breaks one counts as a failure.
+    /// The same for a fit: see [`tell_residuals`](Self::tell_residuals).
+    pub fn add_residuals<'a>(
+        &mut self,
+        points: &[f64],
+        results: impl Into<Evaluations<'a>>,
+    ) -> Result<()> {
+        self.add_under(points, results.into(), true, None)
+    }
+
+    /// Either of those under rules. A point that breaks one counts as a failure.
     #[doc(hidden)]
     pub fn add_under(
         &mut self,
         points: &[f64],
         results: Evaluations,
+        are_residuals: bool,
         rules: Option<Rules>,
     ) -> Result<()> {
         let points = self.accept(points, "added point")?;
-        let results = results.check(points.len(), self.cx.constraints.shape)?;
+        let results = self.check(results, points.len(), are_residuals)?;
         let rule_values = match rules {
             Some(rules) => points.iter().map(|point| rules(point)).collect::<Result<_>>()?,
             None => Vec::new(),
@@ -77,6 +123,7 @@ impl Optimizer {
     fn fix_shape(&mut self, results: &Checked) {
         if self.cx.constraints.shape.is_none() && results.any_success() {
             self.cx.constraints.fix(results.shape);
+            self.cx.residuals.count = results.residual_count;
         }
     }
 
@@ -86,6 +133,7 @@ impl Optimizer {
         let Some(evaluation) = results.get(index) else {
             return self.assess_failure(row, results, index);
         };
+        self.cx.residuals.store(row, results.residuals(index));
         let (constraints, mut violation) = (&mut self.cx.constraints, 0.0);
         if constraints.count() > 0 {
             constraints.store(row, &evaluation);
@@ -119,7 +167,16 @@ impl Optimizer {
         })
     }
 
-    fn set_best(&mut self, x: Vec<f64>, fitness: Fitness, id: u64, evaluation: Evaluation) {
+    fn set_best(
+        &mut self,
+        x: Vec<f64>,
+        fitness: Fitness,
+        id: u64,
+        results: &Checked,
+        index: usize,
+    ) {
+        let Some(evaluation) = results.get(index) else { return };
+        results.residuals(index).clone_into(&mut self.best_residuals);
         if fitness < self.best_rank().0 {
             // Patience counts in id order, so it waits for the close that holds this trial.
             self.improved_at = (id == ADDED).then_some(self.cx.used);
@@ -156,12 +213,11 @@ impl Optimizer {
                 None => self.cx.rules.forget(row),
             }
             let fitness = self.assess(row, results, index);
-            if let Some(evaluation) = results.get(index)
-                && (fitness, ADDED) < self.best_rank()
-            {
-                self.set_best(point, fitness, ADDED, evaluation);
+            if !fitness.failed() && (fitness, ADDED) < self.best_rank() {
+                self.set_best(point, fitness, ADDED, results, index);
             }
             self.search.get_mut().add(&mut self.cx, Entry { row, fitness });
+            self.cx.residuals.forget(row);
         }
     }
 
@@ -196,7 +252,12 @@ impl Optimizer {
     fn close(&mut self, trials: &mut [Trial]) {
         self.count_patience(trials);
         self.cx.used += trials.len() as u64;
+        // The search may give a trial another row.
+        let has_residuals = self.cx.residuals.count > 0;
+        let rows: Vec<Row> =
+            if has_residuals { trials.iter().map(|t| t.entry.row).collect() } else { Vec::new() };
         self.search.get_mut().observe(&mut self.cx, trials);
+        rows.into_iter().for_each(|row| self.cx.residuals.forget(row));
         let best =
             self.best.as_ref().map_or(self.options.sign() * f64::INFINITY, |best| best.value);
         self.history.record(&self.cx, self.search.get(), trials, best);

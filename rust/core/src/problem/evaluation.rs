@@ -1,12 +1,15 @@
 //! The results that a caller hands in, and their checks.
 
+use std::borrow::Cow;
+
+use super::sum_of_squares;
 use crate::Result;
 
 /// The results of some points. NaN or an infinity among the values, or NaN among a point's
 /// constraints, means that its evaluation failed. Plain values convert with `into()`.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Evaluations<'a> {
-    /// One for each point.
+    /// One for each point; but for a call that takes residuals, those, row-major.
     pub values: &'a [f64],
     /// Row-major, the same number for each point. They hold where they are at most 0.
     pub inequalities: &'a [f64],
@@ -31,14 +34,22 @@ pub(crate) struct Evaluation<'a> {
 /// Evaluations whose shape is known to be right.
 pub(crate) struct Checked<'a> {
     all: Evaluations<'a>,
+    /// One for each point.
+    values: Cow<'a, [f64]>,
+    /// For each point; 0 where values were given.
+    pub residual_count: usize,
     /// The numbers of inequalities and equalities.
     pub shape: (usize, usize),
 }
 
 impl<'a> Evaluations<'a> {
     /// `fixed` is the shape that earlier successes had.
-    pub(crate) fn check(self, count: usize, fixed: Option<(usize, usize)>) -> Result<Checked<'a>> {
-        ensure!(self.values.len() == count, "got {} values for {count} trials", self.values.len());
+    pub(crate) fn check(
+        self,
+        count: usize,
+        are_residuals: bool,
+        fixed: Option<(usize, usize)>,
+    ) -> Result<Checked<'a>> {
         let width = |name: &str, cells: &[f64]| {
             ensure!(
                 cells.len().is_multiple_of(count),
@@ -47,9 +58,16 @@ impl<'a> Evaluations<'a> {
             );
             Ok(cells.len().checked_div(count).unwrap_or(0))
         };
+        let residual_count = if are_residuals { width("residuals", self.values)? } else { 0 };
+        let values: Cow<[f64]> = match residual_count {
+            0 => self.values.into(),
+            _ => self.values.chunks(residual_count).map(sum_of_squares).collect(),
+        };
+        let name = if are_residuals { "residuals" } else { "values" };
+        ensure!(values.len() == count, "got {} {name} for {count} trials", values.len());
         let shape =
             (width("constraints", self.inequalities)?, width("equalities", self.equalities)?);
-        let checked = Checked { all: self, shape };
+        let checked = Checked { all: self, values, residual_count, shape };
         if let Some((m, k)) = fixed.filter(|&fixed| fixed != shape) {
             ensure!(
                 !checked.any_success(),
@@ -66,7 +84,7 @@ impl<'a> Checked<'a> {
     /// `None` if it failed.
     #[inline]
     pub fn get(&self, index: usize) -> Option<Evaluation<'a>> {
-        let (value, (m, k)) = (self.all.values[index], self.shape);
+        let (value, (m, k)) = (self.values[index], self.shape);
         if m + k == 0 {
             return value.is_finite().then_some(Evaluation {
                 value,
@@ -89,7 +107,12 @@ impl<'a> Checked<'a> {
         (m + k > 0 && !has_nan).then_some(Evaluation { value: f64::NAN, inequalities, equalities })
     }
 
+    #[inline]
+    pub fn residuals(&self, index: usize) -> &'a [f64] {
+        &self.all.values[index * self.residual_count..][..self.residual_count]
+    }
+
     pub fn any_success(&self) -> bool {
-        (0..self.all.values.len()).any(|index| self.get(index).is_some())
+        (0..self.values.len()).any(|index| self.get(index).is_some())
     }
 }

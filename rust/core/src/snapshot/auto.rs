@@ -30,6 +30,7 @@ pub(super) struct Surroundings<'a> {
     pub options: &'a Options,
     pub ledger: &'a Ledger,
     pub best: Option<&'a Best>,
+    pub best_residuals: &'a [f64],
 }
 
 impl Auto {
@@ -80,6 +81,7 @@ impl Surroundings<'_> {
             x: space.encode(&space.accept(&best.x).ok()?),
             fitness: Fitness { violation: best.violation, value },
             limits: self.cx.constraints.limits_of(&Evaluation { value, inequalities, equalities }),
+            residuals: self.best_residuals.to_vec(),
         })
     }
 }

@@ -233,14 +233,20 @@ impl Run {
         let (mut cx, de, counters) = search.split(parents)?;
         let ledger = ledger.load(matches!(self.state, State::Auto(_)));
         let (options, best) = (options.load(), self.best.load());
-        let run =
-            Surroundings { cx: &mut cx, options: &options, ledger: &ledger, best: best.as_ref() };
+        let run = Surroundings {
+            cx: &mut cx,
+            options: &options,
+            ledger: &ledger,
+            best: best.as_ref(),
+            best_residuals: &[],
+        };
         Some(Optimizer {
             search: self.state.load(de, counters, run)?,
             ledger,
             options,
             cx,
             has_rules: false,
+            best_residuals: Vec::new(),
             added: Default::default(),
             convergence: Default::default(),
             starts: self.starts,
@@ -288,6 +294,7 @@ impl Search {
             used: self.used,
             batch_size: self.floor,
             rules: Default::default(),
+            residuals: Default::default(),
             tol: None,
         };
         let (parts, thresholds) = self.parts.load();

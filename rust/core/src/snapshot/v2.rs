@@ -21,6 +21,7 @@ pub(super) struct Run {
     constraints: Constraints,
     has_rules: bool,
     rules: RuleValues,
+    residuals: Residuals,
     search: Search,
     next_id: u64,
     pending: Vec<Trial>,
@@ -33,6 +34,7 @@ pub(super) struct Run {
     convergence: Convergence,
     history: History,
     best: Option<Best>,
+    best_residuals: Vec<f64>,
     told: u64,
     failures: u64,
     improved_at: Option<u64>,
@@ -72,6 +74,10 @@ mirror! {
     struct RuleValues = problem::RuleValues {
         "count" => count: usize,
         "values" => values: Vec<f64>,
+    }
+    struct Residuals = problem::Residuals {
+        "count" => count: usize,
+        "unseen" => unseen: BTreeMap<u64, Vec<f64>>,
     }
     struct Convergence = optimizer::Convergence {
         "first_value" => first_value: Option<f64>,
@@ -292,6 +298,7 @@ impl Run {
             constraints: Mirror::store(&cx.constraints),
             has_rules: run.has_rules,
             rules: Mirror::store(&cx.rules),
+            residuals: Mirror::store(&cx.residuals),
             search: Search::of(&run.search),
             next_id: ledger.next_id,
             pending: ledger.pending().map(Trial::store).collect(),
@@ -304,6 +311,7 @@ impl Run {
             convergence: Mirror::store(&run.convergence),
             history: Mirror::store(&run.history),
             best: Mirror::store(&run.best),
+            best_residuals: run.best_residuals.clone(),
             told: run.told,
             failures: run.failures,
             improved_at: run.improved_at,
@@ -321,14 +329,20 @@ impl Run {
             rows: self.points.load(),
             constraints: self.constraints.load(),
             rules: self.rules.load(),
+            residuals: self.residuals.load(),
             tol: options.tol,
             budget: self.budget,
             used: self.told.checked_sub(ledger.buffer.len() as u64)?,
             batch_size: options.batch_size.unwrap_or(1),
         };
         let best = self.best.load();
-        let run =
-            Surroundings { cx: &mut cx, options: &options, ledger: &ledger, best: best.as_ref() };
+        let run = Surroundings {
+            cx: &mut cx,
+            options: &options,
+            ledger: &ledger,
+            best: best.as_ref(),
+            best_residuals: &self.best_residuals,
+        };
         Some(Optimizer {
             search: self.search.load(run)?,
             has_rules: self.has_rules,
@@ -341,6 +355,7 @@ impl Run {
             seen: self.seen.load(),
             history: self.history.load(),
             best,
+            best_residuals: self.best_residuals,
             told: self.told,
             failures: self.failures,
             improved_at: self.improved_at,
