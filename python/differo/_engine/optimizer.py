@@ -111,6 +111,8 @@ class Optimizer:
         patience: Stop when a generation closes after this many evaluations without improvement.
         tol: Stop when independent searches keep failing to beat the best value by this share of
             it. Without a budget it is 1e-8 by default; with one, there is no such stop by default.
+        noisy: The same point may give different values. The search then repeats some points, and
+            the result is the one believed best on average, with an unbiased estimate of its mean.
         rules: Cheap functions of the point, or SciPy constraints. No trial is handed out at which
             one of their values is above 0. A named space gives them a dict of params.
         batch_size: How many trials you evaluate at once. No generation but the last is smaller.
@@ -131,6 +133,7 @@ class Optimizer:
         target: float | None = None,
         patience: int | None = None,
         tol: float | None = None,
+        noisy: bool = False,
         rules: Any = None,
         batch_size: int | None = None,
         unique: bool | None = None,
@@ -143,6 +146,7 @@ class Optimizer:
             "seed": convert.seed(seed),
             "x0": [] if x0 is None else self._space.points("x0", x0).tolist(),
             "maximize": convert.flag("maximize", maximize),
+            "noisy": convert.flag("noisy", noisy),
             **_optional(
                 convert.real, target=target, tol=tol, equality_tolerance=equality_tolerance
             ),

@@ -13,7 +13,11 @@ from differo._engine.types import Floats
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The best feasible point that was evaluated, or else the least violating one."""
+    """The best feasible point that was evaluated, or else the least violating one.
+
+    In a noisy run it is the evaluated point believed best on average. Its value, constraints and
+    residuals are the means of repeats that were made after it was chosen.
+    """
 
     x: Floats | None
     """None until an evaluation has succeeded."""
@@ -41,13 +45,15 @@ class Result:
     history: dict[str, Any] | None = field(default=None, repr=False)
     """In what `minimize` returns, the columns of `Optimizer.history`."""
     outputs: dict[str, float | str] = field(default_factory=dict)
-    """Those of the `Outcome` that the objective returned for `x`."""
+    """Those of the `Outcome` that the objective returned for `x`: under noise, its latest."""
     residuals: Floats | None = field(default=None, repr=False)
     """Those at `x`. None unless the run is a fit, as are the next two."""
     stderr: Floats | None = None
     """Each variable's standard error, in its own units. Where it is NaN, `message` says why."""
     covariance: Floats | None = field(default=None, repr=False)
     """(d, d), with the squares of `stderr` on its diagonal."""
+    fun_stderr: float | None = None
+    """The standard error of `fun`: inf until a point is repeated, and None without `noisy`."""
 
 
 class Population(NamedTuple):
@@ -58,13 +64,15 @@ class Population(NamedTuple):
 
 
 def read_result(engine: _core.Engine, space: Space, maximize: bool, seed: int) -> Result:
-    best, (nfev, nit, failures), stop = engine.summary()
+    best, fun_stderr, (nfev, nit, failures), stop = engine.summary()
     worst = -math.inf if maximize else math.inf
     nothing = (None, worst, None, None, math.inf, None)
     x, fun, constraints, equalities, violation, fit = best or nothing
     reason, message = stop or (None, "the run goes on")
     if x is None:
         message += f"; all {nfev} evaluations failed" if nfev else "; nothing was evaluated"
+    elif fun_stderr == math.inf:
+        message += "; no point has been repeated yet, so the result is only the first success"
     elif violation > 0:
         message += f"; no feasible point was found, and the least violation is {violation:.6g}"
     residuals = stderr = covariance = None
@@ -92,4 +100,5 @@ def read_result(engine: _core.Engine, space: Space, maximize: bool, seed: int) -
         residuals=residuals,
         stderr=stderr,
         covariance=covariance,
+        fun_stderr=fun_stderr,
     )

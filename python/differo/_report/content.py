@@ -48,6 +48,8 @@ class Content:
     """In the order of their results."""
     best: int | None
     """An index into `rows`."""
+    stderr: float | None = None
+    """In a noisy study, that of the best row's value, which is then a mean of repeats."""
     maximize: bool = False
     objective: str = "value"
     objective_unit: str = ""

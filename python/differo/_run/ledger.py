@@ -3,12 +3,16 @@
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
+from itertools import islice
 from typing import Protocol
 
 from differo._engine.batch import Batch
 from differo._engine.evaluation import Evaluation, Outputs, columns
 from differo._engine.optimizer import Optimizer
 from differo._engine.result import Result
+from differo._engine.types import Floats
+
+_RECENT_POINTS = 1000
 
 
 class Ledger(Protocol):
@@ -41,6 +45,8 @@ class Unsaved:
         self.optimizer, self.ask = optimizer, optimizer.ask
         self._best: object = None
         self._outputs: Outputs = {}
+        self._recent: dict[bytes, Outputs] = {}
+        """In a noisy run, the outputs of the latest points, oldest first."""
         self._refunded = 0
 
     @property
@@ -62,6 +68,9 @@ class Unsaved:
         has_outputs = any(each.outputs for each in told.values())
         pending = self.optimizer.pending if has_outputs else ()
         self.optimizer.tell(list(told), **columns(list(told.values())))
+        if self.optimizer._options["noisy"] and (has_outputs or self._recent):
+            self._note_repeats((t.x, told[t.id]) for t in pending if t.id in told)
+            return
         if not has_outputs or (best := _best_of(self.optimizer.result)) == self._best:
             return
         for trial in pending:
@@ -69,6 +78,18 @@ class Unsaved:
             if each and best == (trial.x.tolist(), each.value, each.constraints, each.equalities):
                 self._best, self._outputs = best, each.outputs
                 break
+
+    def _note_repeats(self, evaluated: Iterable[tuple[Floats, Evaluation]]) -> None:
+        """The result's outputs are those of the latest success at its point."""
+        for x, each in evaluated:
+            if not each.failed:
+                self._recent.pop(x.tobytes(), None)
+                self._recent[x.tobytes()] = each.outputs
+        result = self.optimizer.result
+        if result.x is not None and result.x.tobytes() in self._recent:
+            self._best, self._outputs = _best_of(result), self._recent[result.x.tobytes()]
+        for key in list(islice(self._recent, max(0, len(self._recent) - _RECENT_POINTS))):
+            del self._recent[key]
 
     def refund(self, ids: Iterable[int]) -> None:
         """A run ends with its refund, and this one cannot be resumed, so only the counts change."""

@@ -86,8 +86,8 @@ def minimize(
         progress: Show a progress bar. By default, on a terminal or in a notebook.
         checkpoint: An SQLite file that records each evaluation. The same call again resumes.
         problem_id: Your name for the objective. A checkpoint with another is refused.
-        optimizer_options: `algorithm`, `seed`, `x0`, `maximize`, `target`, `tol` and the other
-            arguments of `Optimizer`.
+        optimizer_options: `algorithm`, `seed`, `x0`, `maximize`, `target`, `tol`, `noisy` and the
+            other arguments of `Optimizer`.
     """
     arguments.check_names(optimizer_options, minimize)
     arguments.check_function("fun", fun)

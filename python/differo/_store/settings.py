@@ -44,6 +44,8 @@ def describe(
     # A run without a budget is stored as one with its cap and the default `tol`.
     if (tol := optimizer._engine.options()["tol"]) is not None:
         changeable["tol"] = tol
+    if optimizer._options["noisy"]:
+        changeable["noisy"] = True
     if optimizer._has_rules or options.get("rules") is True:
         changeable["rules"] = True
     settings = {

@@ -165,6 +165,8 @@ def best(database: Database, result: Result) -> Record | None:
     """The same point may have several rows, with other constraint values."""
     if result.constraints is None or result.equalities is None:
         return None
+    if result.fun_stderr is not None:
+        return _best_on_average(database, result)
     found = select(
         database,
         "value = ? ORDER BY params = ? DESC, (constraints, equalities) = (?, ?) DESC,"
@@ -173,6 +175,16 @@ def best(database: Database, result: Result) -> Record | None:
         *(_array(result.constraints), _array(result.equalities)),
     )
     return next(iter(found.values()), None)
+
+
+def _best_on_average(database: Database, result: Result) -> Record | None:
+    """The latest success at the result's point, with the result's means in place of its own."""
+    condition = "params = ? AND value IS NOT NULL ORDER BY finished DESC, row DESC LIMIT 1"
+    latest = next(iter(select(database, condition, json.dumps(result.params)).values()), None)
+    if latest is None or result.constraints is None or result.equalities is None:
+        return None
+    g, h = tuple(result.constraints.tolist()), tuple(result.equalities.tolist())
+    return latest._replace(value=result.fun, constraints=g, equalities=h, measured=None)
 
 
 def output_names(database: Database) -> list[str]:

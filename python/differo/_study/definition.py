@@ -127,6 +127,14 @@ class Definition:
         """The value and each constraint's measurement, or nothing for a failure."""
         if result.value is None or (isinstance(result, Evaluation) and result.failed):
             return []
-        if result.measured is None:  # `minimize` has only the excesses
-            return [result.value, *(result.constraints or ()), *(result.equalities or ())]
-        return [result.value, *(result.measured[name] for name in self.constraints)]
+        measured = self._measured_from(result) if result.measured is None else result.measured
+        return [result.value, *(measured[name] for name in self.constraints if name in measured)]
+
+    def _measured_from(self, result: Evaluation | Record) -> dict[str, float]:
+        """`minimize` has only the excesses, and so has the mean of a noisy study's repeats."""
+        g, h, measured = iter(result.constraints or ()), iter(result.equalities or ()), {}
+        for name, constraint in self.constraints.items():
+            for kind, edge in constraint.limits.items():
+                if (excess := next(h if kind == "equals" else g, None)) is not None:
+                    measured[name] = edge - excess if kind == "min" else edge + excess
+        return measured

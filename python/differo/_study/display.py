@@ -50,11 +50,17 @@ def _headlines(study: Definition, now: Mapping[str, Any]) -> list[str]:
     if now["params"] is None:
         return [counts, "no successful trial yet"]
     origin = "an added result" if now["id"] is None else f"trial {now['id']}"
+    value = _shown(study, "value", now["fun"])
+    if now.get("fun_stderr") is not None:
+        value += f" with a standard error of {now['fun_stderr']:.2g}"
+        origin = f"repeats up to {origin}"
+    elif "fun_stderr" in now:
+        origin += ", the first success: no design has been repeated yet"
     verdict = "" if now["feasible"] else ", which is NOT feasible"
     if broken := study.quantities.broken_rule(now["params"]):  # the rule has changed since
         verdict += f", which {broken}"
     name = study.quantities.objective_name or "value"
-    return [counts, f"best {name} {_shown(study, 'value', now['fun'])}, from {origin}{verdict}"]
+    return [counts, f"best {name} {value}, from {origin}{verdict}"]
 
 
 def _best(study: Definition, now: Mapping[str, Any]) -> _Sections:

@@ -38,6 +38,9 @@ def content(study: Definition, store: Store) -> Content:
         pending, history = len(optimizer.pending), optimizer.history
     outlines = sorted(store.outlines(study.tolerance), key=lambda each: each.finished or 0)
     rows = [_Row(study, outline) for outline in outlines]
+    place = _place(rows, best) if best else None
+    if best and result.fun_stderr is not None:
+        place = _put_means(rows, best, result.feasible)
     quantities = study.quantities
     return Content(
         title=study.title,
@@ -48,7 +51,8 @@ def content(study: Definition, store: Store) -> Content:
         pending=pending,
         variables=study.variables,
         rows=rows,
-        best=_place(rows, best) if best else None,
+        best=place,
+        stderr=result.fun_stderr,
         maximize=optimizer.maximize,
         objective=quantities.objective_name or "value",
         objective_unit=quantities.units.get("value", ""),
@@ -69,6 +73,15 @@ def _requirement(constraint: Constraint, tolerance: float) -> Requirement:
     else:
         allowed = (limits.get("min", -math.inf), limits.get("max", math.inf))
     return Requirement(str(constraint), allowed)
+
+
+def _put_means(rows: list[_Row], best: Record, feasible: bool) -> int | None:
+    """The last repeat of a noisy study's best design stands for them all. Returns its place."""
+    for place, row in reversed(list(enumerate(rows))):
+        if row.id == best.id and row.params == best.params:
+            row.record, row.value, row.feasible = best, best.value, feasible
+            return place
+    return None
 
 
 def _place(rows: list[_Row], best: Record) -> int | None:

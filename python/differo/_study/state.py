@@ -97,6 +97,8 @@ def summary(study: Definition, store: Store) -> dict[str, Any]:
             "message": result.message,
             "outputs": best and result.outputs,
         }
+    if result.fun_stderr is not None:
+        now["fun_stderr"] = result.fun_stderr if math.isfinite(result.fun_stderr) else None
     quantities = study.quantities
     if quantities.constants:
         now["constants"] = quantities.constants

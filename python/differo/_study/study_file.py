@@ -17,7 +17,7 @@ MAX_WORKERS = 10_000
 
 _KEYS = {
     "study": (
-        *("budget", "workers", "algorithm", "seed", "maximize", "target", "tol"),
+        *("budget", "workers", "algorithm", "seed", "maximize", "target", "tol", "noisy"),
         *("asynchronous", "batch_size", "unique", "equality_tolerance", "store"),
     ),
     "simulator": (
@@ -79,10 +79,12 @@ def _read(document: dict[str, Any], name: str, path: Path, encoding: str | None)
 
 def _options(study: Section) -> dict[str, Any]:
     name = _core.algorithm_name(study.get("algorithm", str, "auto"))
+    noisy = study.get("noisy", bool, False)
     return {
         # A study's evaluations are costly, whatever its budget suggests.
         "algorithm": algorithms.Auto(model=True) if name == "auto" else name,
-        "unique": study.get("unique", bool, True),
+        "unique": study.get("unique", bool, not noisy),
+        "noisy": noisy,
         "maximize": study.get("maximize", bool, False),
         **{key: study.get(key, int) for key in ("budget", "seed", "batch_size")},
         **{key: study.get(key, float) for key in ("target", "tol", "equality_tolerance")},

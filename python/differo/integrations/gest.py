@@ -54,6 +54,7 @@ class DifferoGenerator(Generator):  # type: ignore[misc]
         seed: int | None = None,
         algorithm: str | Algorithm = "auto",
         batch_size: int | None = None,
+        noisy: bool = False,
     ) -> None:
         super().__init__(vocs)
         self.vocs = vocs
@@ -65,6 +66,7 @@ class DifferoGenerator(Generator):  # type: ignore[misc]
             seed=seed,
             maximize=isinstance(goal, _vocs.MaximizeObjective),
             batch_size=batch_size,
+            noisy=noisy,
         )
         self._limits = [limit for item in vocs.constraints.items() for limit in _limits(*item)]
         self._constants = {name: constant.value for name, constant in vocs.constants.items()}

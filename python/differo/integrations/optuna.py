@@ -5,12 +5,14 @@ import threading
 import zlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from differo._engine.batch import Trial
 from differo._engine.optimizer import Optimizer
+from differo._engine.result import Result
 from differo._engine.space import Categorical, Integer, Real, Variable
 from differo._extras import needs
 from differo.algorithms import Algorithm
@@ -46,7 +48,11 @@ class DifferoSampler(BaseSampler):
         algorithm: A name or a settings object, as for `Optimizer`.
         constraints_func: Gives a finished trial's constraint values, which hold where they are
             <= 0. Those from `trial.set_constraint` count without it.
+        noisy: The same parameters may give different values, so some are repeated. Optuna's
+            `best_trial` is then merely the luckiest: read this sampler's `result`.
     """
+
+    _noisy = False  # for older pickles
 
     def __init__(
         self,
@@ -55,14 +61,17 @@ class DifferoSampler(BaseSampler):
         seed: int | None = None,
         algorithm: str | Algorithm = "auto",
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+        noisy: bool = False,
     ) -> None:
         # The space is not known yet, but a bad argument should be refused here.
-        checked = Optimizer([(0, 1)], budget=budget, seed=seed)
-        if budget is None or not isinstance(algorithm, Algorithm):
-            algorithm = Optimizer([(0, 1)], budget=budget, algorithm=algorithm).algorithm
+        checked = Optimizer([(0, 1)], budget=budget, seed=seed, noisy=noisy)
+        if budget is None or noisy or not isinstance(algorithm, Algorithm):
+            algorithm = Optimizer(
+                [(0, 1)], budget=budget, algorithm=algorithm, noisy=noisy
+            ).algorithm
         self._budget = None if budget is None else checked.budget
         self._seed, self._algorithm = checked.seed, algorithm
-        self._constraints_func = constraints_func
+        self._constraints_func, self._noisy = constraints_func, bool(noisy)
         self._lock = threading.RLock()
         self._start(None)
 
@@ -75,11 +84,24 @@ class DifferoSampler(BaseSampler):
         self._optimizer: Optimizer | None = None
         self._asked: dict[int, Trial] = {}
 
+    def result(self, study: Study) -> Result | None:
+        """What the search has found in this study, or None before it has begun.
+
+        `params` has the parameters that it searches, as Optuna gives them.
+        """
+        with self._lock:
+            if trials := study.get_trials(deepcopy=False):
+                self._catch_up(study, trials[-1].number + 1)
+            if self._optimizer is None or (result := self._optimizer.result).x is None:
+                return None
+            values = zip(self._space.items(), result.x.tolist(), strict=True)
+            return replace(result, params={n: d.to_external_repr(v) for (n, d), v in values})
+
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         with self._lock:
-            self._catch_up(study, trial)
+            self._catch_up(study, trial.number)
             return dict(self._space)
 
     def sample_relative(
@@ -87,7 +109,7 @@ class DifferoSampler(BaseSampler):
     ) -> dict[str, Any]:
         with self._lock:
             if self._optimizer is None:
-                self._catch_up(study, trial)
+                self._catch_up(study, trial.number)
             if self._optimizer is None or not search_space:
                 return {}
             batch = ask_extending(self._optimizer, 1, self._budget or 1)
@@ -113,7 +135,7 @@ class DifferoSampler(BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         self._raise_error_if_multi_objective(study)
-        random = RandomSampler(self._seed_for(trial, param_name))
+        random = RandomSampler(self._seed_for(trial.number, param_name))
         return random.sample_independent(study, trial, param_name, param_distribution)
 
     def after_trial(
@@ -125,15 +147,15 @@ class DifferoSampler(BaseSampler):
 
             _process_constraints_after_trial(self._constraints_func, study, trial, state)
 
-    def _seed_for(self, trial: FrozenTrial, name: str = "") -> int:
+    def _seed_for(self, number: int, name: str = "") -> int:
         """Keyed by the trial, so that a reloaded study or a second process repeats no draw."""
-        keys = [self._seed, trial.number, zlib.crc32(name.encode(errors="replace"))]
+        keys = [self._seed, number, zlib.crc32(name.encode(errors="replace"))]
         return int(np.random.SeedSequence(keys).generate_state(1)[0])
 
-    def _catch_up(self, study: Study, current: FrozenTrial) -> None:
+    def _catch_up(self, study: Study, current: int) -> None:
         """Learn from the trials that have finished since the last call, in any process."""
         self._raise_error_if_multi_objective(study)
-        if study.study_name != self._study_name or current.number in self._finished:
+        if study.study_name != self._study_name or current in self._finished:
             self._start(study.study_name)
         finished = study.get_trials(deepcopy=False, states=_FINISHED)
         news = [trial for trial in finished if trial.number not in self._finished]
@@ -158,6 +180,7 @@ class DifferoSampler(BaseSampler):
                 algorithm=self._algorithm,
                 seed=self._seed_for(current),
                 maximize=study.direction == StudyDirection.MAXIMIZE,
+                noisy=self._noisy,
             )
             self._space, self._constraints, self._asked = space, sorted(constraints), {}
         for trial in news:

@@ -78,6 +78,12 @@ pub(crate) enum Origin {
     Step(Kind),
     /// A local searcher measures a slope with it.
     Probe(Kind),
+    /// A noisy run's survey drew it.
+    Surveyed,
+    /// That survey believes it best.
+    Centre,
+    /// It has been evaluated before.
+    Repeat,
 }
 
 impl Origin {
@@ -95,6 +101,10 @@ impl Origin {
             Self::Step(kind) | Self::Probe(kind) => Some(*kind),
             _ => None,
         }
+    }
+
+    pub fn is_for_noise(&self) -> bool {
+        matches!(self, Self::Surveyed | Self::Centre | Self::Repeat)
     }
 
     /// Whether one that was read from bytes is in range.
@@ -150,6 +160,25 @@ pub(crate) struct Outstanding {
     pub next_id: u64,
 }
 
+/// The point that a noisy run believes best, with the means of its latest repeats.
+pub(crate) struct Answer {
+    pub x: Vec<f64>,
+    /// To be minimised.
+    pub value: f64,
+    /// The inequalities, and then the equalities.
+    pub constraints: Vec<f64>,
+    pub residuals: Vec<f64>,
+    pub stderr: f64,
+    pub repeats: u64,
+    /// Of the last of them.
+    pub id: u64,
+}
+
+impl Answer {
+    /// It takes this many repeats to reach a target.
+    pub const TRUSTED_REPEATS: u64 = 8;
+}
+
 /// A running algorithm, as the optimizer drives it.
 pub(crate) trait Search: Sync {
     /// The number of results that closes the current generation.
@@ -162,11 +191,22 @@ pub(crate) trait Search: Sync {
     /// These proposals, from position 0 on, have become the trials from this id on.
     fn commit(&mut self, first_id: u64, proposals: &[Proposal]);
 
+    /// One of the user's starts has become a trial.
+    fn count_start(&mut self) {}
+
+    /// A journal has put a trial that was just committed at other coordinates.
+    fn follow(&mut self, _space: &Space, _id: u64, _x: &[f64]) {}
+
     /// A trial will have no result.
     fn cancel(&mut self, trial: &Trial);
 
     /// Takes a generation's results, in id order, and their rows.
     fn observe(&mut self, cx: &mut Context, trials: &mut [Trial]);
+
+    /// In a noisy run, the answer that those results have confirmed, if they have.
+    fn take_answer(&mut self) -> Option<Answer> {
+        None
+    }
 
     /// Takes a point that was evaluated elsewhere, and its row.
     fn add(&mut self, cx: &mut Context, entry: Entry);

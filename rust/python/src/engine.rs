@@ -25,8 +25,9 @@ type Trials<'py> = (Bound<'py, PyArray1<i64>>, Bound<'py, PyArray2<f64>>);
 type Table<'py> = Option<PyReadonlyArray2<'py, f64>>;
 /// The best point, its value, constraints, equalities and violation, and what a fit adds.
 type Found<'py> = (Vector<'py>, f64, Vector<'py>, Vector<'py>, f64, Option<Fit<'py>>);
-/// That; evaluations, generations and failures; and the reason to stop with its sentence.
-type Summary<'py> = (Option<Found<'py>>, (u64, u64, u64), Option<(String, String)>);
+/// That; the value's standard error; evaluations, generations and failures; and the reason to stop
+/// with its sentence.
+type Summary<'py> = (Option<Found<'py>>, Option<f64>, (u64, u64, u64), Option<(String, String)>);
 /// The best point's residuals, its covariance and the remarks on that.
 type Fit<'py> = (Vector<'py>, Vector<'py>, Vec<String>);
 
@@ -293,6 +294,7 @@ impl Engine {
         };
         Ok((
             optimizer.best().map(found),
+            optimizer.value_stderr(),
             (optimizer.evaluations(), optimizer.generations(), optimizer.failures()),
             optimizer.stop_reason().map(|stop| (stop.reason().into(), stop.to_string())),
         ))

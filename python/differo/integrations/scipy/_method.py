@@ -105,8 +105,9 @@ def _call(callback: Callable[..., object], result: Any) -> None:
 
 def _as_scipy(result: Result, start: Floats) -> Any:
     kept = ("fun", "nfev", "nit", "success", "message", "failures", "violation", "seed")
+    extra = () if result.fun_stderr is None else ("fun_stderr",)
     return OptimizeResult(
         x=np.array(start if result.x is None else result.x),
         status=0 if result.success else 1,
-        **{name: getattr(result, name) for name in kept},
+        **{name: getattr(result, name) for name in (*kept, *extra)},
     )

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::de::{Evolution, Method, Parts, Variant};
 use crate::optimizer::check_size;
 use crate::search::Search;
-use crate::{Error, Result, Space, rng::Rng};
+use crate::{Error, Options, Result, Space, rng::Rng};
 
 pub use crate::de::mutation::{Mutation, Strategy};
 pub use crate::de::parts::Crossover;
@@ -84,16 +84,17 @@ macro_rules! registry {
         #[derive(Debug, Clone)]
         pub(crate) enum State {
             $($settings(Box<<$settings as Recipe>::Search>),)*
+            Noisy(Box<auto::Noisy>),
         }
 
         impl State {
             #[inline]
             pub fn get(&self) -> &dyn Search {
-                match self { $(Self::$settings(state) => &**state,)* }
+                match self { $(Self::$settings(state) => &**state,)* Self::Noisy(state) => &**state }
             }
 
             pub fn get_mut(&mut self) -> &mut dyn Search {
-                match self { $(Self::$settings(state) => &mut **state,)* }
+                match self { $(Self::$settings(state) => &mut **state,)* Self::Noisy(state) => &mut **state }
             }
         }
 
@@ -148,6 +149,19 @@ registry! {
     "jso" => jso::Jso,
     "lsrtde" => lsrtde::Lsrtde,
     "custom" => custom::Custom,
+}
+
+impl State {
+    /// In a noisy run, `auto` gets the searchers for noise.
+    pub fn for_run(self, space: &Space, options: &Options) -> Self {
+        match self {
+            Self::Auto(portfolio) if options.noisy => {
+                let plan = auto::Plan::new(space, options, options.budget);
+                Self::Noisy(Box::new(auto::Noisy { portfolio: *portfolio, plan }))
+            }
+            other => other,
+        }
+    }
 }
 
 impl Algorithm {

@@ -162,6 +162,7 @@ impl Optimizer {
                 self.ledger.exact.insert(self.ledger.next_id, point);
                 let row = self.cx.rows.insert(&coordinates);
                 self.cx.rules.forget(row);
+                self.search.get_mut().count_start();
                 self.ledger.open([(row, Origin::Outside)].into_iter());
             }
         }

@@ -16,12 +16,13 @@ pub(crate) struct Convergence {
 
 impl Convergence {
     /// A search has ended, and `best` is the best so far. Returns whether the run has converged.
-    pub fn count_search(&mut self, best: Fitness, tol: f64) -> bool {
+    /// A gain of up to `doubt` may be luck.
+    pub fn count_search(&mut self, best: Fitness, tol: f64, doubt: f64) -> bool {
         // A minimum of 0 can always be beaten by a large share, so there is a floor as well.
         let floor = self.first_value.map_or(0.0, |first| tol * tol * (first - best.value).abs());
         let is_beaten = self.reference.is_none_or(|former| match former.violation > 0.0 {
             true => former.violation - best.violation > tol * best.violation,
-            false => former.value - best.value > tol * best.value.abs() + floor,
+            false => former.value - best.value > tol * best.value.abs() + floor + doubt,
         });
         if is_beaten {
             (self.reference, self.fruitless) = (Some(best), 0);
@@ -38,7 +39,7 @@ mod tests {
 
     fn verdicts(values: &[f64]) -> Vec<bool> {
         let mut convergence = Convergence { first_value: Some(10.0), ..Convergence::default() };
-        let count = |&value| convergence.count_search(Fitness { violation: 0.0, value }, 1e-3);
+        let count = |&value| convergence.count_search(Fitness { violation: 0.0, value }, 1e-3, 0.0);
         values.iter().map(count).collect()
     }
 

@@ -7,6 +7,7 @@
 
 mod ask;
 mod convergence;
+mod estimate;
 mod history;
 mod ledger;
 mod options;
@@ -24,11 +25,13 @@ use crate::algorithms::{Setup, State};
 use crate::search::{Context, Outstanding, Trial};
 use crate::{Result, Space, Uncertainty, kernels::Rows, problem::Constraints};
 pub use ask::{Batch, Request};
+pub(crate) use estimate::Estimate;
 pub(crate) use options::check_size;
 pub use options::{Options, Stop};
 pub(crate) use {convergence::Convergence, history::History, ledger::Ledger, seen::Seen};
 
-/// The best feasible point that was evaluated, or else the least violating one.
+/// The best feasible point that was evaluated, or else the least violating one. In a noisy run it
+/// is the point believed best on average, and its values are the means of repeats.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Best {
@@ -64,6 +67,7 @@ pub struct Optimizer {
     pub(crate) history: History,
     pub(crate) best: Option<Best>,
     pub(crate) best_residuals: Vec<f64>,
+    pub(crate) estimate: Option<Estimate>,
     pub(crate) told: u64,
     pub(crate) failures: u64,
     /// The evaluation that found the best, once that is known.
@@ -81,12 +85,12 @@ impl Optimizer {
             may_converge: options.tol.is_some(),
             ..Setup::new(&space, options.budget, options.seed)
         };
-        let search = options.algorithm.build(&setup)?;
+        let search = options.algorithm.build(&setup)?.for_run(&space, &options);
         check_size("a population", batch_size, space.dimension())?;
         let start = |point: &Vec<f64>| space.accept(point).map_err(|error| error.about("x0"));
         let starts = options.x0.iter().map(start).collect::<Result<_>>()?;
         let discrete = space.size().is_some() && space.axes.iter().any(|axis| axis.is_stepped());
-        let seen = options.unique.unwrap_or(discrete).then(|| Seen::new(&space));
+        let seen = options.unique.unwrap_or(discrete && !options.noisy).then(|| Seen::new(&space));
         let cx = Context {
             rows: Rows::new(space.dimension()),
             space,
@@ -111,6 +115,7 @@ impl Optimizer {
             convergence: Convergence::default(),
             best: None,
             best_residuals: Vec::new(),
+            estimate: None,
             told: 0,
             failures: 0,
             improved_at: Some(0),
@@ -148,11 +153,7 @@ impl Optimizer {
 
     /// Why the run has ended, or `None` while it goes on.
     pub fn stop_reason(&self) -> Option<Stop> {
-        let sign = self.options.sign();
-        let reached = |(best, target): (&Best, f64)| {
-            best.violation == 0.0 && sign * best.value <= sign * target
-        };
-        if self.best.as_ref().zip(self.options.target).is_some_and(reached) {
+        if self.has_reached_target() {
             Some(Stop::Target)
         } else if self.stopped.is_some() {
             self.stopped.clone()
@@ -256,7 +257,7 @@ impl Optimizer {
             return;
         }
         self.convergence.first_value.get_or_insert(best.value);
-        if has_ended && self.convergence.count_search(best, tol) {
+        if has_ended && self.convergence.count_search(best, tol, self.doubt()) {
             self.stopped.get_or_insert(Stop::Converged);
         }
     }
@@ -293,6 +294,7 @@ impl Optimizer {
             && cx.residuals.is_consistent(dimension)
             && (self.best.is_none() || cx.residuals.accepts(&self.best_residuals))
             && search.is_consistent(cx)
+            && self.options.noisy == matches!(self.search, State::Noisy(_))
             && cx.rules.count <= 1 << 24
             && ledger.is_consistent()
             && self.seen.as_ref().is_none_or(|seen| seen.is_consistent(&cx.space))

@@ -48,6 +48,9 @@ pub struct Options {
     pub equality_tolerance: Option<f64>,
     /// Stop when independent searches keep failing to beat the best value by this share of it.
     pub tol: Option<f64>,
+    /// The same point may give different values. Only `auto` can search such an objective.
+    #[serde(default)]
+    pub noisy: bool,
 }
 
 impl Options {
@@ -69,6 +72,7 @@ impl Options {
             threads: None,
             equality_tolerance: None,
             tol: None,
+            noisy: false,
         }
     }
 
@@ -101,6 +105,15 @@ impl Options {
         ensure!(
             tolerance >= 0.0 && tolerance.is_finite(),
             "equality_tolerance must be finite and at least 0, got {tolerance}"
+        );
+        ensure!(
+            !self.noisy || matches!(self.algorithm, Algorithm::Auto(_)),
+            "noisy works only with the algorithm auto, and {} takes every value at face value",
+            self.algorithm.name()
+        );
+        ensure!(
+            !(self.noisy && self.unique == Some(true)),
+            "a noisy run repeats points, so it cannot be unique: leave unique out"
         );
         Ok(())
     }

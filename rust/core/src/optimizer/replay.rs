@@ -35,6 +35,7 @@ impl Optimizer {
             rows[trial.entry.row].copy_from_slice(&space.encode(&point));
             self.cx.rules.forget(trial.entry.row);
             self.ledger.exact.insert(trial.id, point);
+            self.search.get_mut().follow(space, trial.id, &rows[trial.entry.row]);
         }
         if let Some(seen) = &mut self.seen {
             for trial in &fresh {

@@ -174,7 +174,10 @@ impl Optimizer {
             self.cx.rules.store(row, &values);
             self.seen.iter_mut().for_each(|seen| _ = seen.insert(&self.cx.space, &x));
             self.ledger.exact.extend(exact.map(|point| (id, point)));
-            self.search.get_mut().commit(id, proposal.as_slice());
+            match proposal {
+                Some(proposal) => self.search.get_mut().commit(id, &[proposal]),
+                None => self.search.get_mut().count_start(),
+            }
             let origin = proposal.map_or(Origin::Outside, |proposal| proposal.origin);
             self.ledger.open([(row, origin)].into_iter());
         }

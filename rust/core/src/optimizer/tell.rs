@@ -54,7 +54,7 @@ impl Optimizer {
         let places = self.ledger.locate(ids)?;
         self.fix_shape(&results);
 
-        let (mut late, mut best) = (Vec::new(), self.best_rank());
+        let (mut late, mut best) = (Vec::new(), self.rank_to_beat());
         let mut winner = None;
         for (index, place) in places.into_iter().enumerate() {
             let Place::Pending(place) = place else {
@@ -66,8 +66,8 @@ impl Optimizer {
             self.told += 1;
             if trial.entry.fitness.failed() {
                 self.failures += 1;
-            } else if (trial.entry.fitness, trial.id) < best {
-                (best, winner) = ((trial.entry.fitness, trial.id), Some((trial, index)));
+            } else if self.rank(trial.entry.fitness, trial.id) < best {
+                (best, winner) = (self.rank(trial.entry.fitness, trial.id), Some((trial, index)));
             }
             self.ledger.buffer.push(trial);
         }
@@ -159,7 +159,21 @@ impl Optimizer {
         }
     }
 
+    /// Under noise no value is to be chosen for its size. The first success stands in for the best
+    /// point until one has been confirmed.
+    #[inline]
+    fn rank(&self, fitness: Fitness, id: u64) -> (Fitness, u64) {
+        (if self.options.noisy { Fitness { violation: 0.0, value: 0.0 } } else { fitness }, id)
+    }
+
     /// What a result must beat to become the best.
+    fn rank_to_beat(&self) -> (Fitness, u64) {
+        match (self.best_rank(), &self.best) {
+            (rank, None) => rank,
+            ((fitness, id), _) => self.rank(fitness, if self.estimate.is_some() { 0 } else { id }),
+        }
+    }
+
     pub(super) fn best_rank(&self) -> (Fitness, u64) {
         self.best.as_ref().map_or((Fitness::FAILED, 0), |best| {
             let value = self.options.sign() * best.value;
@@ -177,7 +191,7 @@ impl Optimizer {
     ) {
         let Some(evaluation) = results.get(index) else { return };
         results.residuals(index).clone_into(&mut self.best_residuals);
-        if fitness < self.best_rank().0 {
+        if fitness < self.best_rank().0 && !self.options.noisy {
             // Patience counts in id order, so it waits for the close that holds this trial.
             self.improved_at = (id == ADDED).then_some(self.cx.used);
         }
@@ -213,7 +227,7 @@ impl Optimizer {
                 None => self.cx.rules.forget(row),
             }
             let fitness = self.assess(row, results, index);
-            if !fitness.failed() && (fitness, ADDED) < self.best_rank() {
+            if !fitness.failed() && self.rank(fitness, ADDED) < self.rank_to_beat() {
                 self.set_best(point, fitness, ADDED, results, index);
             }
             self.search.get_mut().add(&mut self.cx, Entry { row, fitness });
@@ -258,13 +272,16 @@ impl Optimizer {
             if has_residuals { trials.iter().map(|t| t.entry.row).collect() } else { Vec::new() };
         self.search.get_mut().observe(&mut self.cx, trials);
         rows.into_iter().for_each(|row| self.cx.residuals.forget(row));
+        if let Some(answer) = self.search.get_mut().take_answer() {
+            self.confirm(answer);
+        }
         let best =
             self.best.as_ref().map_or(self.options.sign() * f64::INFINITY, |best| best.value);
         self.history.record(&self.cx, self.search.get(), trials, best);
     }
 
     fn count_patience(&mut self, trials: &[Trial]) {
-        let Some(patience) = self.options.patience else { return };
+        let Some(patience) = self.options.patience.filter(|_| !self.options.noisy) else { return };
         if self.improved_at.is_none() {
             let position = trials.iter().position(|trial| trial.id == self.best_rank().1);
             self.improved_at = position.map(|position| self.cx.used + position as u64 + 1);

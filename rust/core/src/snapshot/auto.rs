@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{common::Entry, mirror::Mirror};
-use crate::algorithms::auto::{Populations, Portfolio};
+use crate::algorithms::auto::{self, Plan, Populations, Portfolio};
 use crate::algorithms::{Algorithm, Setup};
 use crate::local::Point;
 use crate::optimizer::Ledger;
@@ -22,6 +22,14 @@ pub(super) struct Auto {
     /// The live types of that revision.
     #[serde(with = "serde_bytes")]
     working: Vec<u8>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Noisy {
+    auto: Auto,
+    /// The live types of that one's revision.
+    #[serde(with = "serde_bytes")]
+    plan: Vec<u8>,
 }
 
 /// The parts of a stored run that `auto` is built on.
@@ -61,6 +69,26 @@ impl Auto {
         let mut populations = Populations::new(settings, &setup).ok()?;
         populations.resume_from(cx, &members);
         run.adopt(populations)
+    }
+}
+
+impl Noisy {
+    pub fn of(noisy: &auto::Noisy) -> Self {
+        let mut plan = Vec::new();
+        super::encode(&noisy.plan, &mut plan);
+        Self { auto: Auto::of(&noisy.portfolio), plan }
+    }
+
+    pub fn load(self, run: Surroundings) -> Option<auto::Noisy> {
+        let plan = if self.auto.revision == REVISION {
+            super::decode(&self.plan).ok()?
+        } else {
+            let asked = run.ledger.pending_count() + run.ledger.buffer.len();
+            let open = run.cx.budget.checked_sub(run.cx.used)?.checked_sub(asked as u64)?;
+            let best = run.best.and_then(|best| run.point(best));
+            Plan::new(&run.cx.space, run.options, open).resumed_from(best)
+        };
+        Some(auto::Noisy { portfolio: self.auto.load(run)?, plan })
     }
 }
 

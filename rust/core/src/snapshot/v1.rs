@@ -253,6 +253,7 @@ impl Run {
             seen: self.seen.load(),
             history: self.history.load(),
             best,
+            estimate: None,
             told: self.told,
             failures: self.failures,
             improved_at: self.improved_at,
@@ -279,6 +280,7 @@ impl Options {
             threads: self.threads,
             equality_tolerance: self.equality_tolerance,
             tol: None,
+            noisy: false,
         }
     }
 }

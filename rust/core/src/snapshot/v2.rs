@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
-use super::auto::{Auto, Surroundings};
+use super::auto::{Auto, Noisy, Surroundings};
 use super::common::*;
 use super::mirror::Mirror;
 use crate::algorithms::{self as live, Algorithm, Crossover, Guidance, Kind, Strategy};
@@ -35,6 +35,7 @@ pub(super) struct Run {
     history: History,
     best: Option<Best>,
     best_residuals: Vec<f64>,
+    estimate: Option<Estimate>,
     told: u64,
     failures: u64,
     improved_at: Option<u64>,
@@ -55,6 +56,12 @@ mirror! {
         "threads" => threads: Option<usize>,
         "equality_tolerance" => equality_tolerance: Option<f64>,
         "tol" => tol: Option<f64>,
+        "noisy" => noisy: bool,
+    }
+    struct Estimate = optimizer::Estimate {
+        "stderr" => stderr: f64,
+        "repeats" => repeats: u64,
+        "record" => record: (f64, f64),
     }
     enum Stop = crate::Stop {
         "budget" => Budget,
@@ -90,6 +97,9 @@ mirror! {
         "bred" => Bred(breeding: Breeding),
         "step" => Step(searcher: Kind),
         "probe" => Probe(searcher: Kind),
+        "surveyed" => Surveyed,
+        "centre" => Centre,
+        "repeat" => Repeat,
     }
     struct Breeding = de::Breeding {
         "parent" => parent: u64,
@@ -233,6 +243,7 @@ impl<V> Method<V> {
 #[serde(rename_all = "kebab-case")]
 enum Search {
     Auto(Auto),
+    Noisy(Noisy),
     Dpde(Method<Dpde>),
     DmssDePap(Method<()>),
     AdapssJade(Method<()>),
@@ -252,6 +263,7 @@ impl Search {
         use live::State as Live;
         match state {
             Live::Auto(auto) => Self::Auto(Auto::of(auto)),
+            Live::Noisy(noisy) => Self::Noisy(Noisy::of(noisy)),
             Live::Dpde(own) => Self::Dpde(Method::of(own, Mirror::store(&own.variant))),
             Live::DmssDePap(own) => Self::DmssDePap(Method::of(own, ())),
             Live::AdapssJade(own) => Self::AdapssJade(Method::of(own, ())),
@@ -271,6 +283,7 @@ impl Search {
         use live::State as Live;
         Some(match self {
             Self::Auto(auto) => Live::Auto(Box::new(auto.load(run)?)),
+            Self::Noisy(noisy) => Live::Noisy(Box::new(noisy.load(run)?)),
             Self::Dpde(own) => Live::Dpde(own.with(Mirror::load)),
             Self::DmssDePap(own) => Live::DmssDePap(own.with(|()| de::Plain)),
             Self::AdapssJade(own) => Live::AdapssJade(own.with(|()| de::Plain)),
@@ -312,6 +325,7 @@ impl Run {
             history: Mirror::store(&run.history),
             best: Mirror::store(&run.best),
             best_residuals: run.best_residuals.clone(),
+            estimate: Mirror::store(&run.estimate),
             told: run.told,
             failures: run.failures,
             improved_at: run.improved_at,
@@ -356,6 +370,7 @@ impl Run {
             history: self.history.load(),
             best,
             best_residuals: self.best_residuals,
+            estimate: self.estimate.load(),
             told: self.told,
             failures: self.failures,
             improved_at: self.improved_at,

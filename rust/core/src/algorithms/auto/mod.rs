@@ -9,6 +9,7 @@ pub(crate) mod guided;
 mod jumps;
 mod multistart;
 mod neighbours;
+mod noise;
 mod polish;
 mod populations;
 mod portfolio;
@@ -18,6 +19,7 @@ mod sizing;
 
 use super::{Recipe, Setup};
 use crate::Result;
+pub(crate) use noise::{Noisy, Plan};
 pub(crate) use {populations::Populations, portfolio::Portfolio};
 
 searchers! {

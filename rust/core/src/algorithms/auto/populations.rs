@@ -22,6 +22,8 @@ pub(crate) struct Populations {
     horizon: u64,
     /// How many populations have ended.
     pub ended: u64,
+    /// Whether the present one is to end, whatever its progress.
+    pub is_dismissed: bool,
     /// The member that came from a local searcher.
     guest: Option<u64>,
     /// The budget when the present population began.
@@ -47,6 +49,7 @@ impl Populations {
             buffer: Vec::new(),
             horizon,
             ended: 0,
+            is_dismissed: false,
             guest: None,
             budget,
             best_before: None,
@@ -135,7 +138,8 @@ impl Searcher for Populations {
         schedule.spend(schedule.left().saturating_sub(left) as usize);
         if self.method.de.can_breed()
             && cx.used < cx.budget
-            && is_spent(&self.method, self.horizon, cx, record)
+            && (std::mem::take(&mut self.is_dismissed)
+                || is_spent(&self.method, self.horizon, cx, record))
         {
             let best = record.best_fitness();
             let former = self.best_before.replace(best).unwrap_or(Fitness::FAILED);

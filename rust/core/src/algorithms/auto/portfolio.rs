@@ -66,6 +66,18 @@ impl Portfolio {
         portfolio
     }
 
+    /// These searchers begin nothing more.
+    pub fn leave_out(&mut self, kinds: &[Kind]) {
+        let without = &mut self.populations.settings.without;
+        without.retain(|kind| !kinds.contains(kind));
+        without.extend(kinds);
+    }
+
+    /// The next generation begins a new population.
+    pub fn dismiss_population(&mut self) {
+        self.populations.is_dismissed = true;
+    }
+
     fn plan(&mut self, cx: &mut Context, outstanding: Outstanding) {
         (self.record.outstanding, self.changed) = (outstanding, false);
         // Only a population moves both kinds of variable at once, so in a mixed space it goes first.
