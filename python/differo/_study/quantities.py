@@ -68,8 +68,9 @@ class Quantities:
         for name, rule in self.rules.items():
             amounts[name] = [math.inf] * len(rule)
             if all(used in known for used in rule.names):
+                variables = [params[n] for n in self.needed_for(rule.names) if n in params]
                 with suppress(Undefined):
-                    amounts[name] = rule.amounts(known)
+                    amounts[name] = rule.amounts(known, variables)
         return amounts
 
     def excesses(self, params: Mapping[str, Any]) -> list[float]:
@@ -78,6 +79,8 @@ class Quantities:
 
     def broken_rule(self, params: Mapping[str, Any]) -> str | None:
         """The first one that a design breaks, in words."""
+        if not self.rules:
+            return None
         for name, amounts in self._rule_amounts(params).items():
             if max(amounts) > 0:
                 return f"breaks the rule {name!r}: {self.rules[name].text}"

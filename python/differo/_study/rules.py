@@ -1,8 +1,7 @@
 """A study file's rules: comparisons that a design must meet before it is evaluated."""
 
-import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from differo._study.expressions import MAX_LENGTH, Expression
@@ -11,6 +10,8 @@ _SIGN = re.compile(r"(<=|>=|==|!=|<|>)")
 _SPELLINGS = str.maketrans({"≤": "<=", "≥": ">=", "≠": "!="})
 _SMALLEST = 1e-12
 """The amount by which two equal numbers break a strict comparison."""
+_ROUNDING, _NEARLY = 1e-14, 1e-9
+"""Relative: what sums of decimals lose, and how near a search must come to meet `==`."""
 
 
 class Rule:
@@ -33,18 +34,38 @@ class Rule:
         self.names = list(dict.fromkeys(used))
 
     def __len__(self) -> int:
-        return len(self._comparisons)
+        """The number of its amounts."""
+        return sum(2 if sign == "==" else 1 for _, sign, _ in self._comparisons)
 
-    def amounts(self, known: Mapping[str, Any]) -> list[float]:
-        """By how much each comparison is broken: at most 0 where it holds."""
-        return [_amount(a(known), sign, b(known)) for a, sign, b in self._comparisons]
+    def amounts(self, known: Mapping[str, Any], variables: Collection[Any]) -> list[float]:
+        """By how much each comparison is broken: at most 0 where it holds.
+
+        Where the `variables` that it depends on are short decimals, as on a grid, 0.1 + 0.2 is 0.3.
+        A search that has crept up to the edge gets no such allowance.
+        """
+        amounts = []
+        for a, sign, b in self._comparisons:
+            left, right = a(known), b(known)
+            size = 0 if type(left) is type(right) is int else max(abs(left), abs(right))
+            gap = left - right
+            if abs(gap) <= _ROUNDING * size and all(map(_is_short, variables)):
+                gap = 0
+            if sign == "==":
+                amounts += [gap - _NEARLY * size, -gap - _NEARLY * size]
+            else:
+                amounts.append(_amount(gap, sign))
+        return amounts
 
 
-def _amount(left: float, sign: str, right: float) -> float:
-    if left == right:
-        return 0.0 if sign in ("<=", ">=", "==") else _SMALLEST
+def _is_short(value: object) -> bool:
+    return not isinstance(value, float) or float(f"{value:.12g}") == value
+
+
+def _amount(gap: float, sign: str) -> float:
+    if gap == 0:
+        return 0.0 if sign in ("<=", ">=") else _SMALLEST
     if sign in ("<=", "<"):
-        return left - right
+        return gap
     if sign in (">=", ">"):
-        return right - left
-    return math.copysign(left - right, 1 if sign == "==" else -1)
+        return -gap
+    return -abs(gap)

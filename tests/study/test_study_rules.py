@@ -35,10 +35,13 @@ def evaluate(study, n):
         ("b % 2 == 0 and a != b", True),
         ("a == b", False),
         ("a != 1", False),
+        ("a / 10 + b / 10 <= 0.3", True),
+        ("a / 10 + b / 10 > 0.3", False),
+        ("a + 9000000000 == b + 9000000000", False),
     ],
 )
 def test_comparisons(text, holds):
-    assert (max(Rule(text).amounts({"a": 1, "b": 2})) <= 0) == holds
+    assert (max(Rule(text).amounts({"a": 1, "b": 2}, [1, 2])) <= 0) == holds
 
 
 @pytest.mark.parametrize(
@@ -56,6 +59,26 @@ def test_comparisons(text, holds):
 def test_a_wrong_rule_is_refused_with_its_key(tmp_path, rule, message):
     error = Study(tmp_path, TEXT.replace('"boom <= room"', rule)).refuses("ask")
     assert "rule 'fits'" in error and message in error
+
+
+def mixture(tmp_path, variable, rule):
+    settings = {"budget": 80, "seed": 0, "store": str(tmp_path / "mix.db")}
+    variables = dict.fromkeys("abc", variable)
+    study = differo.Study({"study": settings, "variables": variables, "rules": {"sum": rule}})
+    while batch := study.ask(10):
+        study.tell(batch, ((batch.x - [0.2, 0.7, 0.1]) ** 2).sum(axis=1))
+    return study
+
+
+@pytest.mark.parametrize(("rule", "designs"), [("a + b + c == 0.6", 19), ("a + b + c <= 0.3", 20)])
+def test_rounding_keeps_no_design_of_a_grid_out(tmp_path, rule, designs):
+    assert mixture(tmp_path, {"low": 0, "high": 0.4, "step": 0.1}, rule).result.nfev == designs
+
+
+def test_continuous_shares_can_be_made_to_add_up(tmp_path):
+    study = mixture(tmp_path, (0, 1), "a + b + c == 1")
+    totals = sum(study.trials[name] for name in "abc")
+    assert totals == pytest.approx([1] * 80, abs=2e-9) and study.result.fun < 1e-3
 
 
 def test_no_trial_breaks_a_rule_and_the_search_reaches_its_edge(tmp_path):
