@@ -14,7 +14,7 @@ PACKAGE = Path(differo.__file__).parent
 
 MODULES = {"fcntl", "grp", "posix", "pty", "pwd", "resource", "syslog", "termios", "tty"}
 KEYWORDS = {"pass_fds", "preexec_fn", "process_group", "start_new_session", "dir_fd"}
-PROGRAMS = ("/bin/", "/dev/", "/tmp", "/usr/", '"awk"')
+PROGRAMS = ("/bin/", "/dev/", "/proc/", "/tmp", "/usr/", '"awk"')
 # What these modules have on Windows too, of what differo may want.
 PORTABLE = {
     "os": [
@@ -104,6 +104,8 @@ def posix_only(source):
             case ast.Attribute(value=ast.Name(id=module), attr=name) if module in PORTABLE:
                 if name not in PORTABLE[module]:
                     yield f"{module}.{name}"
+            case ast.Call(func=ast.Name(id="getattr"), args=[ast.Name(id=module), *_]):
+                yield from {module} & PORTABLE.keys()
             case ast.keyword(arg=name) if name in KEYWORDS:
                 yield name
             case ast.Compare(left=ast.Constant(value="/"), ops=[ast.In() | ast.NotIn()]):
@@ -128,6 +130,8 @@ def test_no_posix_only_call_is_outside_the_process_layer():
         "from resource import getrlimit",
         "from os import killpg",
         "os.environb",
+        "getattr(os, 'nice', None)",
+        "Path('/proc/self')",
         "128 + signal.SIGPIPE",
         "Popen(words, start_new_session=True)",
         "'/' in program",

@@ -2,12 +2,12 @@
 
 import functools
 import inspect
-import os
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from differo._engine import convert
 from differo._engine.optimizer import Optimizer
+from differo._process import system
 
 
 class _Unset(int):
@@ -105,8 +105,7 @@ def worker_count(given: object, executor: object, awaited: bool) -> int | None:
     if executor is not None and (given is ONE_WORKER or workers == -1):
         return None
     if workers == -1:
-        affinity = getattr(os, "sched_getaffinity", None)
-        return len(affinity(0)) if affinity else os.cpu_count() or 1
+        return system.cores()
     if workers < 1:
         raise ValueError(f"workers must be at least 1, or -1 for one per core, got {workers}")
     return workers if awaited or executor is not None else convert.processes(workers)

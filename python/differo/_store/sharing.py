@@ -5,13 +5,13 @@ sqlite.org/howtocorrupt.html. A `Guard` backs them with locks that cannot be dro
 """
 
 import os
-import re
 import sqlite3
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+from differo._process import system
 from differo._process.locks import LockFile
 
 BUSY_SECONDS = 600.0
@@ -32,14 +32,7 @@ _RUN = (0x40000201, 1)
 
 def is_local(path: Path) -> bool:
     """Whether the file is known to be on a disk of this machine."""
-    try:
-        lines = os.fsdecode(Path("/proc/self/mounts").read_bytes()).splitlines()
-    except OSError:
-        return False
-    kinds = {}
-    for line in lines:
-        folder, kind = line.split(" ")[1:3]
-        kinds[re.sub(r"\\([0-7]{3})", lambda octal: chr(int(octal[1], 8)), folder)] = kind
+    kinds = system.mounts()
     return next((kinds[str(p)] for p in (path, *path.parents) if str(p) in kinds), "") in _LOCAL
 
 
