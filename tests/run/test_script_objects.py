@@ -287,3 +287,58 @@ def test_a_forked_worker_may_read_and_copy_the_live_checkpoint(tmp_path):
         print(*database.execute("PRAGMA integrity_check").fetchone())
     """
     assert printed(tmp_path, script) == ["7.0", "8", "ok"]
+
+
+@needs_fork
+@pytest.mark.parametrize(
+    "pool",
+    ["ThreadPoolExecutor(2); pool.submit(int).result()", "ProcessPoolExecutor(1)"],
+    ids=["threads that have run", "processes that have not"],
+)
+def test_each_worker_gets_its_own_copy_of_a_global_executor(tmp_path, pool):
+    script = f"""
+        from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+        pool = {pool}
+
+        def double(number):
+            return 2 * number
+
+        def fun(x):
+            assert pool.submit(double, x[0]).result(20) == 2 * x[0]
+            return 0
+
+        print(run(fun, 12).nfev)
+    """
+    assert printed(tmp_path, script) == ["12"]
+
+
+def test_a_global_pool_that_cannot_be_copied_is_named(tmp_path):
+    script = """
+        from multiprocessing.pool import ThreadPool
+        pool = ThreadPool(1)
+        try:
+            run(lambda x: pool.apply_async(sum, [x]).get(5))
+        except TypeError as error:
+            print(error)
+    """
+    assert printed(tmp_path, script)[0].startswith("the global 'pool', a ThreadPool, cannot")
+
+
+@either_form
+def test_what_the_script_has_made_an_error_is_one_in_a_worker(tmp_path):
+    script = """
+        import warnings
+        np.seterr(over="raise")
+        warnings.filterwarnings("error", "diverg")
+
+        def fun(x):
+            warnings.warn("harmless")
+            try:
+                np.exp(x + 1e4)
+            except FloatingPointError:
+                warnings.warn("diverged")
+            return 0
+
+        print(run(fun, 1, timeout=60, on_error="fail").message)
+    """
+    assert printed(tmp_path, script)[0].endswith("(UserWarning: diverged)")

@@ -48,7 +48,7 @@ def is_available() -> bool:
 
 def is_safe() -> bool:
     """Whether a copy would lack no thread, and share no connection."""
-    return not (_python_threads() or _has_connections() or has_native_threads())
+    return not (_python_threads() or _has_connections() or _has_pool() or has_native_threads())
 
 
 def _python_threads() -> list[threading.Thread]:
@@ -113,6 +113,15 @@ def _has_connections() -> bool:
             pipes = written if flags & _WRITING else read
             pipes.add(status.st_ino)
     return bool(read - written)
+
+
+def _has_pool() -> bool:
+    """A process pool that has had no work yet has no threads, but copies would share its queues."""
+    module = sys.modules.get("concurrent.futures.process")
+    return module is not None and any(
+        type(each) is module.ProcessPoolExecutor and not each._shutdown_thread
+        for each in gc.get_objects()
+    )
 
 
 def _reopen_files() -> None:

@@ -1,6 +1,7 @@
 """The life of a worker process: say hello, get the objective, say ready, then answer each call."""
 
 import sys
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from importlib.machinery import ModuleSpec
@@ -23,6 +24,27 @@ class Greeting(NamedTuple):
     imports_script: bool
     pickled: bytes
     number: int
+    strictness: "Strictness"
+
+
+class Strictness(NamedTuple):
+    """Which warnings and floating-point errors raise. That can decide whether a trial fails."""
+
+    numpy: dict[str, Any]
+    filters: list[Any]
+
+    @classmethod
+    def here(cls) -> "Strictness":
+        modes = {kind: mode for kind, mode in np.geterr().items() if mode not in ("call", "log")}
+        # Loading another package's filter would import that package in every worker.
+        filters = [each for each in warnings.filters if each[2].__module__ == "builtins"]
+        return cls(modes, filters)
+
+    def apply(self) -> None:
+        np.seterr(**self.numpy)
+        for action, message, category, module, line in reversed(self.filters):
+            message, module = (getattr(each, "pattern", each) or "" for each in (message, module))
+            warnings.filterwarnings(action, message, category, module, line)
 
 
 def serve_forked(
@@ -46,6 +68,7 @@ def serve_pickled(pipe: Pipe) -> None:
         except BaseException as error:
             pipe.send(Reply(error))
             return
+        greeting.strictness.apply()
         del greeting
         with parcel.in_main():
             _answer(pipe, parcel.function, _flush_output)

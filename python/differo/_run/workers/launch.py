@@ -42,8 +42,9 @@ class Pickled:
             "authkey": bytes(multiprocessing.current_process().authkey),
             "start_method": multiprocessing.get_start_method(allow_none=True),
         }
+        strictness = child.Strictness.here()
         return child.Greeting(
-            settings, script.location(), self.imports_script, self._pickled, number
+            settings, script.location(), self.imports_script, self._pickled, number, strictness
         )
 
 

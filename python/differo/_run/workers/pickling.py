@@ -9,8 +9,10 @@ import sys
 import threading
 import types
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from multiprocessing.pool import Pool
 from typing import Any
 
 import cloudpickle
@@ -87,6 +89,10 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return _cached, (thing.__wrapped__, thing.cache_parameters())
         if kind in _RENEWED:
             return _RENEWED[kind], ()
+        if kind is ThreadPoolExecutor and getattr(thing, "_initializer", True) is None:
+            return kind, (thing._max_workers,)
+        if kind is ProcessPoolExecutor and thing._initializer is None:
+            return kind, (thing._max_workers, thing._mp_context)
         return super().reducer_override(thing)
 
 
@@ -130,7 +136,7 @@ class _Survey(_Pickler):
     def reducer_override(self, thing: Any) -> Any:
         if isinstance(thing, types.FunctionType) and not _is_importable(thing):
             self.functions.append(thing)
-        if isinstance(thing, socket.socket) or _is_pipe(thing):
+        if isinstance(thing, socket.socket | Executor | Pool) or _is_pipe(thing):
             self.has_connection = True
         if issubclass(type(thing), ctypes.CDLL):
             return int, ()
@@ -152,7 +158,7 @@ def _is_pipe(thing: object) -> bool:
 
 
 def has_connection(function: Function) -> bool:
-    """Whether it holds a socket or pipe, on which forked workers would get each other's answers."""
+    """Whether it holds a socket, pipe or pool: forks would get each other's answers, or none."""
     return _Survey(function).has_connection
 
 

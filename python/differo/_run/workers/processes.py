@@ -11,6 +11,7 @@ from collections import deque
 from contextlib import suppress
 from multiprocessing import connection
 
+from differo._process import signals
 from differo._process.ending import TRACK_SECONDS
 from differo._process.interpreter import Pipe
 from differo._process.tree import Guardian, Tree, is_portable
@@ -142,7 +143,7 @@ class Processes:
 
     def _bury(self, worker: _Worker) -> None:
         code = self._remove(worker, _EXIT_SECONDS)
-        how = f"signal {-code}" if code < 0 else f"exit code {code}"
+        how = signals.describe(code)
         self._finish(worker, Reply.lost(f"the worker process died ({how})", worker.started))
         if not worker.ready:
             self._failed_starts += 1
