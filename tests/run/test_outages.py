@@ -4,6 +4,7 @@ import itertools
 import random
 import sys
 import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -13,6 +14,7 @@ from differo._run.driver import drive
 from differo._run.outages import Outage
 from differo._run.workers import Futures, Inline
 from differo._store import Store
+from differo.algorithms import DE
 from support.commands import Study
 
 BOX = [(-5, 5)] * 2
@@ -188,3 +190,26 @@ def test_the_command_stops_at_an_outage_and_resumes_after_it(tmp_path):
     (tmp_path / "mended").touch()
     study("run")
     assert [study.status()[key] for key in ("nfev", "failures", "done")] == [18, 0, True]
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.parametrize("down", [range(5, 999), range(20, 29), range(7, 17), range(56, 999)])
+def test_the_bare_loop_and_the_driver_agree_on_what_is_an_outage(tmp_path, vectorized, down):
+    def run(**options):
+        calls = []
+
+        def fun(x):
+            calls.append(x)
+            if len(calls) in down:
+                raise OSError("no licence")
+            return (x**2).sum(axis=-1)
+
+        options |= {"budget": 360 if vectorized else 60, "algorithm": DE(population=6), "seed": 0}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            result = minimize(fun, [(-1, 1)] * 2, on_error="fail", vectorized=vectorized, **options)
+        return result.stop_reason, result.nfev, result.failures, result.fun, len(calls)
+
+    bare = run()
+    assert bare == run(checkpoint=tmp_path / "run.db")
+    assert bare[0] == "outage" or len(down) <= 10

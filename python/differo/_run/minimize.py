@@ -122,7 +122,7 @@ def minimize(
     options = {"budget": budget, "rules": all_rules or None, **optimizer_options}
     optimizer = Optimizer(parsed.declared(), **options)
     here = executor is None and size == 1 and timeout is None and not awaited
-    bare = here and checkpoint is None and not (asynchronous or retries or objective.forgiving)
+    bare = here and checkpoint is None and not (asynchronous or retries)
     pool = None if bare else _pool(objective, here, executor, size, timeout)
 
     with ExitStack() as stack:

@@ -67,7 +67,7 @@ def _unknown(values: Floats) -> Floats:
 
 
 def _table(name: str, returned: object, rows: int | None, values: Floats) -> Floats:
-    if isinstance(returned, _Crash):
+    if isinstance(returned, Crash):
         return _unknown(values)
     _refuse_coroutine(f"the result of {name}", returned)
     if rows is None:
@@ -77,13 +77,13 @@ def _table(name: str, returned: object, rows: int | None, values: Floats) -> Flo
 
 
 @dataclass(frozen=True)
-class _Crash:
+class Crash:
     """Stands for what a function would have returned, had it not raised."""
 
     reason: str
 
     @classmethod
-    def of(cls, error: Exception) -> "_Crash":
+    def of(cls, error: Exception) -> "Crash":
         return cls(f"{type(error).__name__}: {error}")
 
 
@@ -94,7 +94,7 @@ def _has_failed(returned: Any) -> bool:
     value = returned.value if isinstance(returned, Outcome) else returned
     if isinstance(value, float):
         return not math.isfinite(value)
-    return value is None or isinstance(value, _Crash)
+    return value is None or isinstance(value, Crash)
 
 
 @dataclass(frozen=True)
@@ -132,7 +132,7 @@ class Objective:
                 except Exception as error:
                     if not self._forgives(results):
                         raise
-                    results.append(_Crash.of(error))
+                    results.append(Crash.of(error))
             return self.read(x, *results)
         except Exception as error:
             self.note(error, x)
@@ -154,7 +154,7 @@ class Objective:
             except Exception as error:
                 if not self._forgives(results):
                     raise
-                results.append(_Crash.of(error))
+                results.append(Crash.of(error))
         return results
 
     def _calls(self, x: Floats, spare: bool) -> list[tuple[Callable[..., Any], tuple[Any, ...]]]:
@@ -172,6 +172,8 @@ class Objective:
         """An evaluation, or if vectorised one for each point. Wrong shapes always raise."""
         if isinstance(returned, float) and not (measured or self.vectorized):
             return Evaluation((float(returned),))
+        if isinstance(returned, Crash) and not (measured or self.vectorized):
+            return Evaluation(reason=returned.reason, retry=True)
         rows = len(x) if self.vectorized else None
         residuals = read_residuals(returned, rows) if isinstance(returned, Outcome) else None
         if residuals is not None:
@@ -180,7 +182,7 @@ class Objective:
         values, g, h = (part.tolist() for part in self.arrays(x, returned, *measured))
         outputs = read_outputs(returned.outputs if isinstance(returned, Outcome) else None, rows)
         suspects = [returned] if _has_failed(returned) else measured
-        crash = next((each.reason for each in suspects if isinstance(each, _Crash)), None)
+        crash = next((each.reason for each in suspects if isinstance(each, Crash)), None)
         evaluations = [
             Evaluation(
                 () if crash else (values[i],),
@@ -199,7 +201,7 @@ class Objective:
         """Values (n,), constraints (n, m) and equalities (n, k). What is not known is NaN."""
         rows = len(x) if self.vectorized else None
         outcome = returned if isinstance(returned, Outcome) else Outcome(returned)
-        if isinstance(returned, _Crash):
+        if isinstance(returned, Crash):
             values = np.full(rows or 1, np.nan)
         else:
             values = _values(outcome.value, rows, x)

@@ -55,7 +55,7 @@ class Streak:
     def __init__(self, before: Result, strict: bool, retries: int) -> None:
         self._strict, self._retries = strict, retries
         self.design: Floats | None = before.x
-        """The latest that is known to have worked."""
+        """One that is known to have worked."""
         self.has_succeeded = False
         self._told, self._failed = before.nfev, before.failures
         self._suspects: list[_Failure] = []
@@ -76,6 +76,19 @@ class Streak:
             self._suspects.append(failure := _Failure(submitted, ended, list(told)))
             if submitted > self._latest_success:
                 self._in_a_row.append(failure)
+
+    def catch_up(self, result: Result, crashes: list[Evaluation]) -> None:
+        """In place of `record`, for a serial loop that shows only the calls that crash.
+
+        `result` ends with these `crashes`, and its count of evaluations stands for the time.
+        """
+        if result.nfev - result.failures > self._told - self._failed:
+            self.design, self.has_succeeded = result.x, True
+            self._clear(result.nfev - len(crashes))
+        self._told, self._failed = result.nfev, result.failures
+        if crashes:
+            self._suspects.append(failure := _Failure(result.nfev, result.nfev, crashes))
+            self._in_a_row.append(failure)
 
     def record_check(self, submitted: int, check: Evaluation) -> None:
         if self._is_suspect(check):
