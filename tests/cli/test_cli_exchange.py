@@ -330,3 +330,13 @@ def test_the_guide_s_batch_job_works_as_printed(tmp_path):
         subprocess.run(["sh", "-c", job], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
     [trial] = study.trials()
     assert trial["value"] == trial["turns"]
+
+
+def test_each_row_outside_the_space_is_found_among_many(tmp_path):
+    study = Study(tmp_path, "variables.x = [0, 1]\nobjective.name = 'mass'")
+    lines = [f"{2 if i in (0, 57, 58, 99) else i / 100},{i}\n" for i in range(100)]
+    error = study.refuses("add", study.file("x,mass\n" + "".join(lines[1:])))
+    assert "line 58: variable 'x': 2.0 is outside" in error and "3 such rows" in error
+    study("add", study.file("x,mass\n" + "".join(lines)), "--skip-outside")
+    assert set(range(100)) - {trial["value"] for trial in study.trials()} == {0, 57, 58, 99}
+    assert "column 'mass': '<1'" in study.refuses("add", study.file("x,mass\n0.5,<1\n"))

@@ -6,6 +6,7 @@ import signal
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from functools import partial
 
 import differo
 import numpy as np
@@ -256,3 +257,14 @@ def test_a_dict_takes_python_s_own_types(tmp_path):
     assert (tmp_path / "own.db").exists()
     with pytest.raises(ValueError, match="did you mean 'variables'"):
         differo.Study({"study": settings, "variable": variables})
+
+
+def test_a_study_of_a_database_follows_a_larger_budget_and_keeps_new_options(tmp_path):
+    path = tmp_path / "run.db"
+    run = partial(differo.minimize, lambda x: x @ x, [(0, 1)] * 2, seed=0, checkpoint=path)
+    run(budget=10)
+    study = differo.Study(path)
+    run(budget=30, target=-1, max_time=1e-9)
+    assert (study.status["budget"], study.done) == (30, False)
+    study.tell(study.ask(1), [-2])
+    assert differo.Study(path).result.stop_reason == "target"

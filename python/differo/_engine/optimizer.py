@@ -359,7 +359,9 @@ class Optimizer:
 
     def __repr__(self) -> str:
         result, pending = self.result, len(self.pending)
-        counts = f"{result.nfev} of {self.budget} told" + f", {pending} pending" * bool(pending)
+        counts = f"{result.nfev} of {self.budget} told"
+        if pending:
+            counts += f", {pending} pending"
         return f"<Optimizer {self.algorithm}: {counts}, best {result.fun}>"
 
     def _replay(self, first_id: int, x: ArrayLike) -> None:

@@ -236,9 +236,19 @@ class Space:
         return given
 
     def _rows_of(self, point: Any) -> list[Any]:
+        if self._is_params(point):
+            return [self._row(list(point.values()), from_table=False)]
         if type(point) in (list, tuple, float, int) or (record := labels.fields(point)) is None:
             return [point]
         return self._read_table(record, isinstance(point, Mapping))[0]
+
+    def _is_params(self, point: Any) -> bool:
+        """Whether it is as `params` makes it. Such a dict needs no search for labels."""
+        return (
+            type(point) is dict
+            and list(point) == self.keys
+            and all(type(value) in (float, int, str) for value in point.values())
+        )
 
     def _read_table(
         self, table: labels.Fields, is_dict: bool

@@ -13,17 +13,16 @@ from differo._engine.alignment import Alignment
 from differo._engine.space import Params, Space
 from differo._engine.types import Floats
 from differo._study.definition import Definition
-from differo._study.exchange import Bounds
+from differo._study.exchange import outside
 
 
 def points(study: Definition, given: Any) -> tuple[list[Params], list[Any] | None]:
     """The points, and the labels of their rows if they have any."""
     space = Space.parse(study.space)
     x, index = space.labelled_points("x", given)
-    bounds = Bounds(study)
-    for row, point in enumerate(x):
-        if problem := bounds.problem(point):
-            raise ValueError(f"row {row}: {problem}" if len(x) > 1 else problem)
+    if problems := outside(study, x):
+        row, problem = min(problems.items())
+        raise ValueError(f"row {row}: {problem}" if len(x) > 1 else problem)
     return [space.params(point) for point in x], index
 
 

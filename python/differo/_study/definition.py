@@ -85,7 +85,7 @@ class Definition:
         return float(EQUALITY_TOLERANCE if given is None else given)
 
     @property
-    def judged(self) -> list[str]:
+    def required(self) -> list[str]:
         """The names without which a trial has no result."""
         return ["value", *self.constraints]
 
@@ -102,8 +102,8 @@ class Definition:
         """What the optimizer and the store take, from the numbers that were read for a design."""
         known, problems = self.quantities.work_out(params, readings, reasons)
         outputs: Outputs = {name: known[name] for name in self.quantities.outputs if name in known}
-        reason = next((problems[name] for name in self.judged if name in problems), None)
-        if not reason and (lacking := [name for name in self.judged if name not in known]):
+        reason = next((problems[name] for name in self.required if name in problems), None)
+        if not reason and (lacking := [name for name in self.required if name not in known]):
             needed = self.quantities.needed_for(lacking, known)
             names = ", ".join(repr(name) for name in self.quantities.sources if name in needed)
             raise ValueError(f"there is no number for {names}")

@@ -7,10 +7,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, TypeVar
 
+import numpy as np
+
 from differo import Batch, Optimizer
 from differo._engine.convert import about
 from differo._engine.evaluation import Evaluation
-from differo._engine.space import Params, Points
+from differo._engine.space import Params
 from differo._engine.types import Floats
 from differo._store import Record, Store
 from differo._study.definition import Definition
@@ -120,7 +122,7 @@ def tell(
 
 def _kept(study: Definition, record: Record) -> dict[str, float | str]:
     """The outputs that outlast a correction which doesn't mention them."""
-    needed = study.quantities.needed_for(study.judged)
+    needed = study.quantities.needed_for(study.required)
     return {name: value for name, value in (record.outputs or {}).items() if name not in needed}
 
 
@@ -142,24 +144,30 @@ def _difference(study: Definition, old: Evaluation | Record, new: Evaluation) ->
     formulas = study.quantities.formulas
     if len(a) == len(b) and all(
         _same(x, y) or (name in formulas and math.isclose(x, y, rel_tol=1e-9))
-        for name, x, y in zip(study.judged, a, b, strict=False)
+        for name, x, y in zip(study.required, a, b, strict=False)
     ):
         return None
     return ", ".join(map(repr, a)) or "failed"
 
 
-class Bounds:
-    """Tries points one by one on a spare optimizer, so that a refusal can name its row."""
+def outside(study: Definition, x: Floats) -> dict[int, str]:
+    """Why each row is no point of the space, for those that are none.
 
-    def __init__(self, study: Definition) -> None:
-        self._spare = Optimizer(study.variables, budget=1, algorithm="de")
+    The engine names only the first such row of a call, so a call that it refuses is halved.
+    """
+    spare = Optimizer(study.variables, budget=1, algorithm="de")
 
-    def problem(self, point: Points) -> str | None:
+    def search(start: int, end: int) -> dict[int, str]:
         try:
-            self._spare.add(point, [None])
+            spare.add(x[start:end], np.full(end - start, np.nan))
         except ValueError as error:
-            return str(error).removeprefix("added point 0: ").removeprefix("x: ")
-        return None
+            if end - start > 1:
+                middle = (start + end) // 2
+                return search(start, middle) | search(middle, end)
+            return {start: str(error).removeprefix("added point 0: ")}
+        return {}
+
+    return search(0, len(x))
 
 
 def evaluations(study: Definition, entries: Iterable[Entry[Params]]) -> list[Evaluation]:

@@ -122,7 +122,7 @@ class _Reader:
             return rule
 
     def _refers(self, name: str, section: Section) -> bool:
-        """Whether a table only judges the output or the derived value that has its name."""
+        """Whether a table only refers to the output or the derived value that has its name."""
         if name not in self._keys or any(key in section for key in _SOURCE):
             return False
         return bool(section.get("expression", str, name).strip() == name)

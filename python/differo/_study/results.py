@@ -32,13 +32,13 @@ class Results:
         self._choices = {name: Lookup(spelt) for name, spelt in choices.items()}
         self._measures = [
             name
-            for name in dict.fromkeys([*study.judged, *quantities.outputs])
+            for name in dict.fromkeys([*study.required, *quantities.outputs])
             if name not in quantities.derived
         ]
         self._unchecked: dict[str, list[int]] = defaultdict(list)
         named = quantities.objective_name
         layout = Layout(
-            needed=[*keys, *(name for name in study.judged if name in quantities.sources)],
+            needed=[*keys, *(name for name in study.required if name in quantities.sources)],
             optional=[*study.variables, *quantities.inputs, *self._measures],
             single=self._measures,
             words=["failed", *(word for spelt in choices.values() for word, _ in spelt)],
@@ -48,16 +48,16 @@ class Results:
         self.table = Table(source, layout, study.encoding, decimal)
 
     def _number(self, cell: Cell) -> float:
-        with about(f"column {cell.column!r}"):
-            if not _text.tidy(cell.text):
-                raise ValueError("it is empty")
-            try:
-                return self.table.number(cell)
-            except ValueError as error:
-                if cell.column in self._measures and not re.search(r"\d", cell.text):
-                    advice = "write `failed`, or leave `value` empty until it is measured"
-                    raise ValueError(f"{error}: {advice}") from None
-                raise
+        try:
+            return self.table.number(cell)
+        except ValueError as error:
+            problem = str(error)
+        if not _text.tidy(cell.text):
+            problem = "it is empty"
+        elif cell.column in self._measures and not re.search(r"\d", cell.text):
+            problem += ": write `failed`, or leave `value` empty until it is measured"
+        name = self._study.quantities.objective_name if cell.column == "value" else None
+        raise ValueError(f"column {name or cell.column!r}: {problem}")
 
     def id(self, row: Row) -> int:
         cell = row.cells["id"]
@@ -70,7 +70,7 @@ class Results:
         """None where the objective is not yet measured. NaN marks a failure."""
         cells = {n: row.cells[n] for n in self._measures if n in row.cells}
         filled = {name: cell for name, cell in cells.items() if _text.tidy(cell.text)}
-        if absent := self._lacking(self._study.judged, cells):
+        if absent := self._lacking(self._study.required, cells):
             close = _text.nearest(absent[0], self.table.ignored)
             hint = f" (it has {close!r})" if close else ""
             raise ValueError(f"the header has no column {absent[0]!r}{hint}")
@@ -80,7 +80,7 @@ class Results:
         # An objective such as a length needs no measurement, but a blank row is still open.
         if cells and not filled:
             return None
-        needed = self._study.quantities.needed_for(self._study.judged)
+        needed = self._study.quantities.needed_for(self._study.required)
         readings = dict(failed)
         for name, cell in filled.items():
             has_failed = any(math.isnan(readings[n]) for n in readings.keys() & needed)
@@ -96,7 +96,7 @@ class Results:
             return {n: v for n, v in readings.items() if n not in fillers or math.isnan(v)}
         if self._lacking(["value"], filled):
             return None
-        if empty := self._lacking(self._study.judged, filled):
+        if empty := self._lacking(self._study.required, filled):
             what = "`value`" if "value" in filled else "the results"
             raise ValueError(
                 f"column {empty[0]!r}: it is empty: leave {what} empty until the row is whole"

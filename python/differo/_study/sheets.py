@@ -3,12 +3,13 @@
 from typing import NamedTuple
 
 from differo._engine.convert import about
+from differo._engine.space import Params, Space
 from differo._store import Record
 from differo._study import exchange, state
 from differo._study.definition import Definition
 from differo._study.exchange import Added, Entry, Told
 from differo._study.results import Results
-from differo._tables.table import MissingColumns
+from differo._tables.table import MissingColumns, Row
 from differo._text import count
 
 
@@ -57,21 +58,21 @@ def add(
     study: Definition, source: str, decimal: str | None, correct: bool, skip_outside: bool
 ) -> tuple[Added, Read]:
     results = Results(study, source, list(study.variables), decimal)
-    bounds, entries, outside = exchange.Bounds(study), [], []
+    measured = []
     for row in results.table.rows:
         with about(subject := results.table.at(row.line)):
-            if (readings := results.readings(row)) is None:
-                continue
-            params = results.params(row)
-            if problem := bounds.problem(params):
-                outside.append(f"{subject}: {problem}")
-            elif broken := study.quantities.broken_rule(params):
-                outside.append(f"{subject}: the design {broken}")
-            elif cell := results.departure(row, inputs := study.quantities.inputs_of(params)):
-                problem = f"{cell.column} is {inputs[cell.column]!r} here, not {cell.text!r:.60}"
-                outside.append(f"{subject}: {problem}")
+            if (readings := results.readings(row)) is not None:
+                measured.append(
+                    (row, Entry(results.params(row), readings, f"line {row.line}", subject))
+                )
+    x = Space.parse(study.variables).points("x", [entry.design for _, entry in measured])
+    problems, entries, outside = exchange.outside(study, x), [], []
+    for place, (row, entry) in enumerate(measured):
+        with about(entry.subject):
+            if problem := problems.get(place) or _objection(study, results, row, entry.design):
+                outside.append(f"{entry.subject}: {problem}")
             else:
-                entries.append(Entry(params, readings, f"line {row.line}", subject))
+                entries.append(entry)
     if outside and not skip_outside:
         those = count(len(outside), "such row")
         raise ValueError(f"{outside[0]}. --skip-outside leaves out the file's {those}")
@@ -81,3 +82,12 @@ def add(
         added = exchange.add_new(study, store, rows, correct)
     unmeasured = len(results.table.rows) - len(rows) - len(outside)
     return added, Read(unmeasured, len(outside), list(results.notes()))
+
+
+def _objection(study: Definition, results: Results, row: Row, params: Params) -> str | None:
+    """Why a row inside the space belongs to another problem, if it does."""
+    if broken := study.quantities.broken_rule(params):
+        return f"the design {broken}"
+    if cell := results.departure(row, inputs := study.quantities.inputs_of(params)):
+        return f"{cell.column} is {inputs[cell.column]!r} here, not {cell.text!r:.60}"
+    return None

@@ -70,7 +70,7 @@ def change(described: dict[str, Any], definition: Definition) -> str | None:
     for name, value in new.constants.items():
         if old.constants.get(name, value) != value:
             return f"the constant {name!r} was {old.constants[name]!r} and is now {value!r}"
-    fixed = new.needed_for([*definition.judged, *new.derived])
+    fixed = new.needed_for([*definition.required, *new.derived])
     for name, formula in new.formulas.items():
         was = old.formulas.get(name, formula).text
         if name in fixed and was.replace(" ", "") != formula.text.replace(" ", ""):

@@ -48,15 +48,22 @@ class Study:
     def __init__(
         self, source: str | os.PathLike[str] | Mapping[str, Any], *, encoding: str | None = None
     ) -> None:
-        self._definition: Definition
         if isinstance(source, Mapping):
-            self._definition = study_file.from_dict(source, encoding)
+            self._first = study_file.from_dict(source, encoding)
         elif not isinstance(source, str | os.PathLike):
             raise TypeError(f"source must be a path or a dict, got {source!r:.80}")
         elif is_database(Path(source)):
-            self._definition = stored.load(Path(source), encoding)
+            self._first = stored.load(Path(source), encoding)
         else:
-            self._definition = study_file.load(Path(source), encoding)
+            self._first = study_file.load(Path(source), encoding)
+
+    @property
+    def _definition(self) -> Definition:
+        """A database is its own definition, and another process may have changed that."""
+        first = self._first
+        if not (first.is_database and first.path.exists()):
+            return first
+        return replace(stored.load(first.path, first.encoding), name=first.name)
 
     def run(self, *, scheduler: str | None = None, progress: bool = True) -> Result:
         """Run the simulator until the study is done, here or on the Dask cluster at `scheduler`.
@@ -102,8 +109,8 @@ class Study:
     def ask(self, n: int | None = None) -> Batch:
         """Trials to evaluate, as from `Optimizer.ask`."""
         n = None if n is None else convert.count("n", n)
-        with state.opened(self._definition, create=True) as store:
-            return exchange.ask(self._definition, store, n)
+        with state.opened(study := self._definition, create=True) as store:
+            return exchange.ask(study, store, n)
 
     def tell(
         self,
@@ -186,15 +193,15 @@ class Study:
     @property
     def result(self) -> Result:
         """The best so far, with its `outputs` and the search's `history`."""
-        with state.opened(self._definition, read_only=True) as store:
-            result = state.result_of(self._definition, store)
+        with state.opened(study := self._definition, read_only=True) as store:
+            result = state.result_of(study, store)
             return replace(result, history=store.optimizer.history)
 
     @property
     def status(self) -> dict[str, Any]:
         """The progress and the best trial, as `differo status --json` prints them."""
-        with state.opened(self._definition, read_only=True) as store:
-            return state.summary(self._definition, store)
+        with state.opened(study := self._definition, read_only=True) as store:
+            return state.summary(study, store)
 
     @property
     def done(self) -> bool:
@@ -230,7 +237,7 @@ class Study:
         return target
 
     def __repr__(self) -> str:
-        return f"Study({os.fspath(self._definition.path)!r})"
+        return f"Study({os.fspath(self._first.path)!r})"
 
     def __str__(self) -> str:
         return display.status(self._definition, self.status)
