@@ -76,6 +76,7 @@ class Regression:
     starts: np.ndarray
     """(2, d): a far start, and a near one."""
     certified: np.ndarray
+    certified_errors: np.ndarray
     certified_sum: float
 
     def residuals(self, points):
@@ -98,7 +99,9 @@ def read(folder, name):
     y, *x = np.loadtxt(text.rpartition("Data:")[2].splitlines()[1:]).T
     if name == "Nelson":  # its model is of the logarithm
         y = np.log(y)
-    fit = Regression(name, np.squeeze(x), y, parameters[:, :2].T, parameters[:, 2], certified_sum)
+    fit = Regression(
+        name, np.squeeze(x), y, parameters[:, :2].T, *parameters[:, 2:].T, certified_sum
+    )
     found = (fit.residuals(fit.certified[None]) ** 2).sum()
     if not np.isclose(found, certified_sum, rtol=1e-7, atol=1e-20):
         raise ValueError(f"{path}: the certified parameters give {found}, not {certified_sum}")

@@ -117,7 +117,7 @@ class Auto(_Shrinking, name="auto"):
     """
 
     model: bool | None = _DEFAULT
-    without: Sequence[Literal["polish", "neighbours", "jumps", "multistart"]] = _DEFAULT
+    without: Sequence[Literal["fit", "polish", "neighbours", "jumps", "multistart"]] = _DEFAULT
 
 
 class DPDE(_Shrinking, _Adaptive, name="dpde"):

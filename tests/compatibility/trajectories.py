@@ -130,6 +130,8 @@ def fingerprint(settings, run):
     opt, asked = (RUNS | LONG_RUNS)[run]((VARIANTS | ANCHORED | AUTO).get(settings, settings))
     history = opt.history
     shares = [name for name in history if name.startswith(("use:", "probability:"))]
+    # No run here has residuals, so these two are zeros.
+    shares = [name for name in shares if not name.endswith(":fit")]
     columns = [history[name] for name in (*HISTORY, *shares)]
     return [o.digest(*asked), o.digest(*opt.population), o.digest(*columns)]
 

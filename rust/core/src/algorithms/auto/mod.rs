@@ -5,6 +5,7 @@ mod searcher;
 
 mod descents;
 mod ending;
+mod fit;
 pub(crate) mod guided;
 mod jumps;
 mod multistart;
@@ -23,6 +24,7 @@ pub(crate) use noise::{Noisy, Plan};
 pub(crate) use {populations::Populations, portfolio::Portfolio};
 
 searchers! {
+    "fit" => Fit(fit),
     "polish" => Polish(polish),
     "neighbours" => Neighbours(neighbours),
     "jumps" => Jumps(jumps),

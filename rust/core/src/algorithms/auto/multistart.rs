@@ -36,6 +36,7 @@ impl Searcher for Multistart {
         if self.descents.current.is_none()
             && self.samples.is_empty()
             && is_due
+            && !record.is_fitting
             && Descents::can_begin(cx)
         {
             self.samples = Round::new(vec![Vec::new(); SAMPLES]);

@@ -36,6 +36,7 @@ impl Searcher for Polish {
             matches!(record.finder, Some(Kind::Polish | Kind::Multistart)) || record.is_settled();
         if let Some(best) = &record.best
             && is_free
+            && !record.is_fitting
             && !is_polished
             && self.start != Some(best.fitness)
             && Descents::can_begin(cx)

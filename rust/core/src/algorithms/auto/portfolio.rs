@@ -11,7 +11,7 @@ use crate::algorithms::Setup;
 use crate::de::{Member, Operator};
 use crate::problem::Gain;
 use crate::search::{Context, Entry, Origin, Outstanding, Proposal, Search, Trial};
-use crate::{kernels::Row, local::Point};
+use crate::{Uncertainty, kernels::Row, local::Point};
 
 /// In a mixed space the populations have this many evaluations to themselves, for each variable
 /// of the rarer kind.
@@ -23,7 +23,7 @@ const OPERATORS: [(&str, Operator); 3] = [
     ("eigenbasis", Operator::Eigenbasis),
     ("model", Operator::ModelMinimum),
 ];
-/// A searcher's trials are spread over several generations past this many coordinates.
+/// A searcher's trials are spread over several generations past this many coordinates or residuals.
 const MAX_COORDINATES: usize = 5_000_000;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -87,7 +87,8 @@ impl Portfolio {
         let mut offers = Vec::with_capacity(Kind::ALL.len());
         for &kind in Kind::ALL {
             let searcher = self.searchers.get_mut(kind);
-            if may_plan && !self.populations.settings.without.contains(&kind) {
+            if (may_plan || kind == Kind::Fit) && !self.populations.settings.without.contains(&kind)
+            {
                 searcher.plan(cx, &mut self.record);
             }
             offers.push((searcher.offer(cx), searcher.claim(&self.record)));
@@ -98,7 +99,8 @@ impl Portfolio {
         self.turn = self.shares.choose(&offers, turn as u64);
         // While a searcher waits for results, generations are short, so that it gets them soon.
         let offered: usize = self.turn.iter().map(|&kind| offers[kind as usize].0.trials).sum();
-        let most = MAX_COORDINATES / cx.space.dimension();
+        let most = MAX_COORDINATES / cx.space.dimension().max(cx.residuals.count);
+        let own = if cx.residuals.count > 0 { own.min(most) } else { own };
         self.size = if self.turn.is_empty() { own } else { offered.clamp(1, most) };
     }
 
@@ -183,6 +185,10 @@ impl Search for Portfolio {
 
     fn learns_from_failures(&self) -> bool {
         true
+    }
+
+    fn uncertainty(&self, cx: &Context, x: &[f64], value: f64) -> Uncertainty {
+        self.searchers.fit.uncertainty(cx, x, value)
     }
 
     fn members(&self) -> &[Member] {

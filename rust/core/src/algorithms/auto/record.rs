@@ -22,6 +22,8 @@ pub(crate) struct Record {
     pub finder: Option<Kind>,
     /// Where a descent has shown that there is nothing more to gain nearby.
     pub settled: Fitness,
+    /// Whether Gauss-Newton steps do the work of the other descents.
+    pub is_fitting: bool,
     /// The best of the points that came from the user.
     pub guess: Option<Point>,
     values: Vec<f64>,
@@ -41,6 +43,7 @@ impl Record {
             best: None,
             finder: None,
             settled: Fitness::FAILED,
+            is_fitting: false,
             guess: None,
             values: Vec::new(),
             digits: 0,

@@ -94,8 +94,9 @@ impl Shares {
             self.ratios[k] = if is_active(k) { ratio } else { 0.0 };
         }
 
-        // While the populations gain, only the first searcher may interrupt them without leading.
-        let challengers = if self.populations.rate > 0.0 { 1 } else { offers.len() };
+        // While the populations gain, only a descent from the best point may interrupt them.
+        let challengers =
+            if self.populations.rate > 0.0 { Kind::Polish as usize + 1 } else { offers.len() };
         let is_busy = |k: usize| self.others[k].spent > 0 || offers[k].0.is_waiting;
         let mut chosen: Vec<usize> =
             (0..offers.len()).filter(|&k| is_active(k) && is_busy(k)).collect();
