@@ -10,6 +10,7 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 EXPECTED = {
     "lennard_jones.py": r"energy -28\.422\d\nthe target was reached",
     "asynchronous_loop.py": r"best 0\.00\d+ after 1200 evaluations",
+    "kinetics.py": r"join = 0\.791 \+- 0\.009\nsplit = 0\.138 \+- 0\.006\nreact = 0\.304",
     "mixed_design.py": r"(?s)feasible: True.*'steel'",
     "resumed_run.py": r"(?s)stopped after 399.*after 1000.*never stopped: True",
 }

@@ -7,6 +7,7 @@ from differo._engine.types import Floats, Ids
 
 __all__ = [
     "EQUALITY_TOLERANCE",
+    "MAX_RESIDUALS",
     "MAX_VARIABLES",
     "VERSION",
     "Bandit",
@@ -23,6 +24,7 @@ _Found: TypeAlias = tuple[Floats, float, Floats, Floats, float, _Fit | None]
 _Rules: TypeAlias = Callable[[Floats], Floats]
 
 VERSION: str
+MAX_RESIDUALS: int
 MAX_VARIABLES: int
 EQUALITY_TOLERANCE: float
 

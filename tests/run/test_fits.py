@@ -57,7 +57,7 @@ def test_a_nan_among_them_is_a_failure():
     ("second", "cause"),
     [
         (Outcome(residuals=[1, 2, 3]), "2 residuals, and another has 3"),
-        (Outcome(5, residuals=[1, 2]), "not both"),
+        (Outcome(3, residuals=[1, 2]), "not the sum of the squared residuals"),
         (5.0, "a value and no residuals"),
         (np.array([1.0, 2.0]), r"return differo.Outcome\(residuals="),
     ],

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from differo._engine.types import Floats
+from differo._report.content import Curve
 from differo._report.trials import Column, RankedTrials, choice_text, evenly, label
 
 Figure: TypeAlias = dict[str, Any]
@@ -181,6 +182,35 @@ def remaining_gain(trials: RankedTrials, drawn: list[int]) -> Figure | None:
     title = "gain still to come" + (f" ({unit})" if unit else "")
     across = _evaluations(range=[-0.03 * len(values), 1.03 * len(values)])
     return _figure(data, across, _axis(title, log=True))
+
+
+def _points(x: Floats, y: Floats, name: str) -> dict[str, Any]:
+    hover = f"{name}: %{{y}} at %{{x}}<extra></extra>"
+    marker = {"color": _BLUE, "size": 6, "opacity": 0.7}
+    return {
+        **{"type": "scatter", "mode": "markers", "x": _listed(x), "y": _listed(y)},
+        **{"name": name, "marker": marker, "hovertemplate": hover},
+    }
+
+
+def _along(x: Floats, most: int) -> list[int]:
+    return evenly(np.argsort(x, kind="stable").tolist(), most)
+
+
+def fitted_curve(curve: Curve, most: int) -> Figure:
+    drawn = _along(curve.x, most)
+    x = curve.x[drawn]
+    traces = [
+        _points(x, curve.measured[drawn], "measured"),
+        _line(x, curve.fitted[drawn], _ORANGE, name="fitted"),
+    ]
+    return _figure(traces, _axis(curve.x_title), _axis(curve.y_title, curve.log))
+
+
+def residuals(x: Floats, y: Floats, x_title: str, y_title: str, most: int) -> Figure:
+    drawn = _along(x, most)
+    zero = _line(x[[drawn[0], drawn[-1]]], np.zeros(2), _ORANGE)
+    return _figure([_points(x[drawn], y[drawn], "residual"), zero], _axis(x_title), _axis(y_title))
 
 
 def importance(shares: Sequence[tuple[Column, float]]) -> Figure:

@@ -34,6 +34,28 @@ class Requirement(NamedTuple):
     """The lowest and the highest value that meet it. Either may be infinite."""
 
 
+class Curve(NamedTuple):
+    """One measured quantity of a calibration. Its arrays have a cell for each measurement."""
+
+    x_title: str
+    y_title: str
+    log: bool
+    x: Floats
+    measured: Floats
+    fitted: Floats
+    residuals: Floats
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What the best design of a fit has besides its value."""
+
+    residuals: Floats
+    errors: Mapping[str, float | None]
+    """Each variable's standard error."""
+    curves: Sequence[Curve]
+
+
 @dataclass(frozen=True)
 class Content:
     title: str
@@ -50,6 +72,7 @@ class Content:
     """An index into `rows`."""
     stderr: float | None = None
     """In a noisy study, that of the best row's value, which is then a mean of repeats."""
+    fit: Fit | None = None
     maximize: bool = False
     objective: str = "value"
     objective_unit: str = ""

@@ -12,7 +12,7 @@ from plotly.offline import get_plotlyjs
 from differo import __version__
 from differo._engine.space import Categorical
 from differo._report import charts, sensitivity, tables
-from differo._report.content import Content
+from differo._report.content import Content, Fit
 from differo._report.trials import Column, RankedTrials, evenly, label
 from differo._text import count
 
@@ -80,6 +80,7 @@ def _findings(content: Content, best: int) -> dict[str, Any]:
         "design": list(tables.design(content, trials)),
         "inputs": list(tables.inputs(content)),
         "results": list(tables.results(content, row, outputs)),
+        "fit": content.fit and _fit(content.fit),
         "has_infeasible": len(trials.ranked) > trials.feasible.sum(),
         "drawn": len(drawn),
         "few": len(few),
@@ -96,6 +97,24 @@ def _findings(content: Content, best: int) -> dict[str, Any]:
         "ranking": tables.ranking(ranked, columns),
         "outputs": [charts.output(trials, few, column) for column in outputs],
         "output_count": trials.output_count,
+    }
+
+
+def _fit(fit: Fit) -> dict[str, Any]:
+    curves, figures = fit.curves[: MAX_CHARTS // 2], []
+    most = min(MAX_DOTS, MAX_SMALL_DOTS // max(1, 2 * len(curves)))
+    for curve in curves:
+        figures.append(charts.fitted_curve(curve, most))
+        figures.append(charts.residuals(curve.x, curve.residuals, curve.x_title, "residual", most))
+    if not curves:
+        places = np.arange(len(fit.residuals), dtype=float)
+        figures.append(charts.residuals(places, fit.residuals, "position", "residual", most))
+    longest = max((len(curve.x) for curve in curves), default=len(fit.residuals))
+    return {
+        "figures": figures,
+        "rms": float(np.sqrt(np.mean(fit.residuals**2))),
+        "curves": len(curves),
+        "thinned_to": most if longest > most else None,
     }
 
 

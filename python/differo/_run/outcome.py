@@ -41,8 +41,6 @@ def read_residuals(outcome: Outcome, rows: int | None) -> Floats | None:
     """A row for each of `rows` points, or for the one point."""
     if outcome.residuals is None:
         return None
-    if outcome.value is not None:
-        raise TypeError("give a value or residuals, not both: the value is their sum of squares")
     if rows is None:
         given = convert.floats("residuals", outcome.residuals).reshape(1, -1)
     else:
@@ -50,7 +48,12 @@ def read_residuals(outcome: Outcome, rows: int | None) -> Floats | None:
         if isinstance(given, np.ndarray) and given.ndim > 2:
             given = given.reshape(len(given), -1)
     # The objective may use its array again.
-    return convert.residuals(given, rows or 1).copy()
+    table = convert.residuals(given, rows or 1).copy()
+    if outcome.value is not None:
+        values, sums = convert.floats("value", outcome.value), convert.sums_of_squares(table)
+        if values.size != sums.size or not np.allclose(values.ravel(), sums, 1e-9, 0, True):
+            raise ValueError("the value is not the sum of the squared residuals: leave it out")
+    return table
 
 
 def read_outputs(given: object, rows: int | None) -> list[Outputs]:

@@ -68,7 +68,11 @@ def _best(study: Definition, now: Mapping[str, Any]) -> _Sections:
         return {}
     inputs = study.quantities.inputs_of(now["params"])
     values = now["outputs"] | now["constraints"] | inputs | now["params"]
-    return _sections(study, values, now["outputs"])
+    sections = _sections(study, values, now["outputs"])
+    for name, error in now.get("stderr", {}).items():
+        if error is not None:
+            sections[""][name] += f"  (standard error {error:.2g})"
+    return sections
 
 
 def _sections(

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from differo._simulator.description import Source
+from differo._study.calibration import Calibration
 from differo._study.expressions import CONSTANTS, Expression, Undefined
 from differo._study.rules import Rule
 
@@ -37,6 +38,8 @@ class Quantities:
     units: dict[str, str] = field(default_factory=dict)
     objective_name: str | None = None
     rules: dict[str, Rule] = field(default_factory=dict)
+    calibration: Calibration | None = None
+    """If there is one, the objective is the sum of its squared residuals."""
 
     @property
     def inputs(self) -> list[str]:

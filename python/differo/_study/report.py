@@ -5,7 +5,8 @@ from functools import cached_property
 from operator import attrgetter
 from typing import Any
 
-from differo._report.content import Content, Requirement
+from differo._engine.result import Result
+from differo._report.content import Content, Curve, Fit, Requirement
 from differo._store import Outline, Record, Store
 from differo._study import state
 from differo._study.definition import Constraint, Definition
@@ -53,8 +54,10 @@ def content(study: Definition, store: Store) -> Content:
         rows=rows,
         best=place,
         stderr=result.fun_stderr,
+        fit=_fit(study, result),
         maximize=optimizer.maximize,
-        objective=quantities.objective_name or "value",
+        objective=quantities.objective_name
+        or ("value" if result.residuals is None else "sum of squares"),
         objective_unit=quantities.units.get("value", ""),
         constraints={
             name: _requirement(constraint, study.tolerance)
@@ -64,6 +67,23 @@ def content(study: Definition, store: Store) -> Content:
         units=quantities.units,
         history=history,
     )
+
+
+def _fit(study: Definition, result: Result) -> Fit | None:
+    if (residuals := result.residuals) is None:
+        return None
+    curves, calibration = [], study.quantities.calibration
+    # Residuals that were told by hand may be of anything.
+    if calibration and calibration.is_measured.sum() == len(residuals):
+        x, *titles = (
+            f"{name} ({calibration.units[name]})" if name in calibration.units else name
+            for name in (calibration.x, *calibration.y)
+        )
+        tables = (calibration.is_measured, calibration.measured, *calibration.curves(residuals))
+        for title, kept, *rows in zip(titles, *tables, strict=True):
+            arrays = (row[kept] for row in (calibration.places, *rows))
+            curves.append(Curve(x, title, calibration.log, *arrays))
+    return Fit(residuals, state.standard_errors(study, result), curves)
 
 
 def _requirement(constraint: Constraint, tolerance: float) -> Requirement:

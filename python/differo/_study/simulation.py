@@ -10,12 +10,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from differo import Categorical, Integer, Trial
+from differo import Categorical, Integer, Trial, _core
 from differo._engine.convert import about
 from differo._engine.evaluation import Evaluation
 from differo._engine.space import Params, Variable
 from differo._simulator.extract import NoNumber, extract
 from differo._simulator.job import Job, failure
+from differo._study import curves
 from differo._study.definition import Definition
 from differo._study.quantities import label
 
@@ -117,13 +118,20 @@ def _attempt(
         crashed = study.evaluation(params, dict.fromkeys(["value", *quantities.sources], math.nan))
         crashed.reason, crashed.retry = crash.reason, crash.crashed
         return Attempt(crashed, known, {}, folder)
-    readings, missing = {}, {}
+    readings, missing, residuals = {}, {}, None
     for name, source in quantities.sources.items():
         try:
-            readings[name] = extract(label(name), source, folder)
+            if name == "value" and quantities.calibration and source.file:
+                residuals = curves.residuals(
+                    quantities.calibration, folder, source.file, study.encoding
+                )
+                readings[name] = _core.sum_of_squares(residuals)
+            else:
+                readings[name] = extract(label(name), source, folder)
         except NoNumber as error:
             readings[name], missing[name] = math.nan, str(error)
     evaluation = study.evaluation(params, readings, missing)
+    evaluation.residuals = residuals
     if evaluation.reason:
         evaluation.reason = failure(evaluation.reason, folder, crashed=False).reason
     return Attempt(evaluation, *quantities.work_out(params, readings, missing), folder)

@@ -80,6 +80,13 @@ def result_of(study: Definition, store: Store) -> Result:
     return result
 
 
+def standard_errors(study: Definition, result: Result) -> dict[str, float | None]:
+    """Those of a fit's variables."""
+    errors = [] if result.stderr is None else result.stderr.tolist()
+    pairs = zip(study.variables, errors, strict=False)
+    return {name: error if math.isfinite(error) else None for name, error in pairs}
+
+
 def summary(study: Definition, store: Store) -> dict[str, Any]:
     with store.transaction(write=False):
         optimizer, result, best = store.optimizer, result_of(study, store), store.best()
@@ -99,6 +106,8 @@ def summary(study: Definition, store: Store) -> dict[str, Any]:
         }
     if result.fun_stderr is not None:
         now["fun_stderr"] = result.fun_stderr if math.isfinite(result.fun_stderr) else None
+    if result.stderr is not None:
+        now["stderr"] = standard_errors(study, result)
     quantities = study.quantities
     if quantities.constants:
         now["constants"] = quantities.constants

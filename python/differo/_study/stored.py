@@ -6,6 +6,7 @@ from typing import Any
 
 from differo._simulator.description import Source
 from differo._store import Store, peek
+from differo._study.calibration import Calibration
 from differo._study.definition import Constraint, Definition
 from differo._study.expressions import Expression
 from differo._study.quantities import Quantities, label
@@ -48,11 +49,13 @@ def describe(quantities: Quantities) -> dict[str, Any]:
         "rules": {name: rule.text for name, rule in quantities.rules.items()},
         "units": quantities.units,
         "objective": quantities.objective_name,
+        "calibration": quantities.calibration and quantities.calibration.describe(),
     }
     return {key: value for key, value in described.items() if value}
 
 
 def _restore(described: dict[str, Any]) -> Quantities:
+    calibration = described.get("calibration")
     return Quantities(
         constants=described.get("constants", {}),
         derived=described.get("derived", []),
@@ -61,12 +64,21 @@ def _restore(described: dict[str, Any]) -> Quantities:
         rules={name: Rule(text) for name, text in described.get("rules", {}).items()},
         units=described.get("units", {}),
         objective_name=described.get("objective"),
+        calibration=calibration and Calibration.restore(calibration),
     )
 
 
 def change(described: dict[str, Any], definition: Definition) -> str | None:
-    """The first constant or expression that would give the recorded results another meaning."""
+    """The first change that would give the recorded results another meaning."""
     old, new = _restore(described), definition.quantities
+    if bool(old.calibration) != bool(new.calibration):
+        return f"[calibration] was {'added' if new.calibration else 'removed'}"
+    if (
+        old.calibration
+        and new.calibration
+        and (found := new.calibration.change_from(old.calibration))
+    ):
+        return found
     for name, value in new.constants.items():
         if old.constants.get(name, value) != value:
             return f"the constant {name!r} was {old.constants[name]!r} and is now {value!r}"

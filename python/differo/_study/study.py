@@ -103,7 +103,11 @@ class Study:
             )
             return Outcome(outputs=found.outputs)
         return Outcome(
-            found.value, found.constraints or None, found.equalities or None, outputs=found.outputs
+            found.value,
+            found.constraints or None,
+            found.equalities or None,
+            residuals=found.residuals,
+            outputs=found.outputs,
         )
 
     def ask(self, n: int | None = None) -> Batch:

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from differo import _core, algorithms
 from differo._engine.convert import about, seconds
-from differo._simulator.description import Simulator
-from differo._study import measures, shell, variables
+from differo._simulator.description import Simulator, Source
+from differo._study import curves, measures, shell, variables
 from differo._study.definition import Definition
+from differo._study.quantities import Quantities
 from differo._study.section import Section, from_python, inside, load_toml
 from differo._tables.cells import spell
 
@@ -27,7 +29,7 @@ _KEYS = {
     "objective": measures.OBJECTIVE_KEYS,
 }
 _HOMES = {key: table for table, keys in _KEYS.items() for key in keys}
-_TABLES = (*_KEYS, "variables", "derived", "rules", "outputs", "constraints")
+_TABLES = (*_KEYS, "variables", "derived", "rules", "outputs", "constraints", "calibration")
 
 
 def load(path: Path, encoding: str | None = None) -> Definition:
@@ -59,6 +61,11 @@ def _read(document: dict[str, Any], name: str, path: Path, encoding: str | None)
     with about("[simulator]"):
         simulator = _simulator(top.get("simulator"), names) if "simulator" in top else None
     quantities, constraints = measures.read(top, declared, _HOMES)
+    if "calibration" in top:
+        with about("[calibration]"):
+            if "objective" in top or options["maximize"]:
+                raise ValueError("it is the objective: leave out [objective] and maximize")
+            quantities = _calibrated(quantities, top.get("calibration"), path.parent, encoding)
     options["x0"] = declared.x0
     options["rules"] = quantities.excesses if quantities.rules else None
     options["identity"] = {"constraints": {key: c.limits for key, c in constraints.items()}}
@@ -74,6 +81,17 @@ def _read(document: dict[str, Any], name: str, path: Path, encoding: str | None)
         asynchronous,
         simulator,
         encoding,
+    )
+
+
+def _calibrated(
+    quantities: Quantities, given: object, home: Path, encoding: str | None
+) -> Quantities:
+    section = Section(given, curves.KEYS, _HOMES)
+    simulated = Source(file=inside("simulated", section.need("simulated", str)))
+    calibration = curves.read(section, home, encoding)
+    return replace(
+        quantities, sources=quantities.sources | {"value": simulated}, calibration=calibration
     )
 
 

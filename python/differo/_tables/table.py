@@ -36,6 +36,8 @@ class Layout:
     """The unit that a column must be in, where one is known."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     """Further headings, each with the column that it stands for."""
+    has_others: bool = False
+    """Whether a header whose names are parted by spaces may have unknown ones too."""
 
 
 class Cell(NamedTuple):
@@ -201,8 +203,12 @@ class Table:
                 empty = empty and not any(map(_text.tidy, cells))
                 columns = self._columns(cells)
                 missing = self._missing(columns)
-                # Prose has spaces too, so such a header must be of known names alone.
-                if not missing and (separator != " " or len(columns) == len(cells)):
+                # Prose has spaces too, so such a header must show that it is one.
+                if not missing and (
+                    separator != " "
+                    or len(columns) == len(cells)
+                    or (self._layout.has_others and _heads_numbers(grid, index, len(cells)))
+                ):
                     return index, separator
                 if 0 < len(missing) < len(best[1]):
                     best = (index, missing, _unknown(cells, columns))
@@ -288,6 +294,12 @@ class Table:
                 f"but the header says {column.unit}"
             )
         return column._replace(unit=unit or column.unit)
+
+
+def _heads_numbers(grid: Text | workbook.Sheet, index: int, width: int) -> bool:
+    """Whether the line below has this many numbers, parted by spaces."""
+    below = dict(grid.splits(index + 1)).get(" ", []) if index + 1 < len(grid) else []
+    return len(below) == width and all(numerals.plain(cell) is not None for cell in below)
 
 
 def _unknown(cells: list[str], columns: list[_Column]) -> list[str]:

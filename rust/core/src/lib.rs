@@ -47,4 +47,4 @@ pub use error::{Error, Result};
 pub use optimizer::{Batch, Best, Optimizer, Options, Stop};
 pub use problem::{Choice, Domain, Evaluations, Space, Uncertainty, Variable};
 #[doc(hidden)]
-pub use {optimizer::Request, problem::Rules, problem::sum_of_squares};
+pub use {optimizer::Request, problem::MAX_RESIDUALS, problem::Rules, problem::sum_of_squares};

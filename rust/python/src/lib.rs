@@ -70,5 +70,8 @@ mod _core {
     const MAX_VARIABLES: usize = differo::Space::MAX_VARIABLES;
 
     #[pymodule_export]
+    const MAX_RESIDUALS: usize = differo::MAX_RESIDUALS;
+
+    #[pymodule_export]
     const EQUALITY_TOLERANCE: f64 = differo::Options::EQUALITY_TOLERANCE;
 }

@@ -15,7 +15,7 @@ pub use domain::{Choice, Domain, Variable};
 pub use evaluation::Evaluations;
 pub(crate) use evaluation::{Checked, Evaluation};
 pub(crate) use fitness::{Fitness, Gain, rank};
-pub use residuals::sum_of_squares;
+pub use residuals::{MAX_RESIDUALS, sum_of_squares};
 pub(crate) use residuals::{Residuals, check_residual_count};
 pub use rules::Rules;
 pub(crate) use rules::{RuleValues, hold};

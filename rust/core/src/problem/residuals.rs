@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use crate::Result;
 use crate::kernels::{Row, dot};
 
-const MAX_RESIDUALS: usize = 100_000;
+/// The most that an evaluation may have.
+pub const MAX_RESIDUALS: usize = 100_000;
 /// The slopes of every residual along every axis must fit in memory a few times over.
 const MAX_SLOPES: usize = 10_000_000;
 
