@@ -8,3 +8,6 @@ mod trust_region;
 pub(crate) use basis::Basis;
 pub(crate) use quadratic::Quadratic;
 pub(crate) use surrogate::{Sample, Surrogate};
+
+#[cfg(test)]
+mod tests;

@@ -21,3 +21,6 @@ pub use rules::Rules;
 pub(crate) use rules::{RuleValues, hold};
 pub use space::Space;
 pub use uncertainty::Uncertainty;
+
+#[cfg(test)]
+mod tests;
