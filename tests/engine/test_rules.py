@@ -143,3 +143,15 @@ def test_a_rule_that_uses_its_own_optimizer_is_refused():
     opt = Optimizer(BOX, budget=10, rules=lambda x: opt.remaining)
     with pytest.raises(RuntimeError, match="must not use the optimizer"):
         opt.ask()
+
+
+def test_a_rule_on_a_grid_is_called_only_some_times_for_each_trial():
+    calls = itertools.count()
+
+    def rule(x):
+        next(calls)
+        return x.sum() - 12
+
+    opt = Optimizer([Integer(0, 10)] * 8, rules=rule, budget=500, seed=0)
+    drive(opt, lambda x: -x @ np.arange(1, 9))
+    assert opt.result.fun == -94 and next(calls) < 100 * 500

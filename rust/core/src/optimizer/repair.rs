@@ -36,11 +36,14 @@ impl Repair<'_> {
     pub fn project(&mut self, (mut x, mut values): Checked) -> Result<Option<Checked>> {
         let space = self.space;
         space.ordered.iter().for_each(|&j| x[j] = space.axes[j].snap(x[j]));
+        let (mut normals, mut has_moved) = (Vec::new(), true);
         for attempt in 0..MAX_STEPS {
             if space.ordered.is_empty() || values.iter().any(|value| value.is_nan()) {
                 break;
             }
-            let normals = self.slopes(&x, &values)?;
+            if has_moved {
+                normals = self.slopes(&x, &values)?;
+            }
             let offsets = |edge: &[f64]| -> Vec<f64> {
                 space.ordered.iter().map(|&j| (edge[j] - x[j]) / space.width(j)).collect()
             };
@@ -73,11 +76,15 @@ impl Repair<'_> {
             if solution.step.iter().all(|&step| step == 0.0) {
                 break;
             }
+            let before = x.clone();
             for (&j, step) in space.ordered.iter().zip(solution.step) {
                 let moved = (x[j] + step * space.width(j)).clamp(space.low[j], space.high[j]);
                 x[j] = space.axes[j].snap(moved);
             }
-            values = self.check(&x)?.remove(0);
+            has_moved = x != before;
+            if has_moved {
+                values = self.check(&x)?.remove(0);
+            }
             if hold(&values) {
                 return Ok(Some((x, values)));
             }

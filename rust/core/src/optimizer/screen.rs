@@ -12,6 +12,8 @@ const REPLACEMENTS: u32 = 3;
 const REPAIRS: u32 = 10;
 const SAMPLES: usize = 20_000;
 const BATCH: usize = 100;
+/// The points that are tried around a repaired one that was asked before.
+const NEIGHBOURS: usize = 30;
 
 /// A point that keeps the rules.
 struct Passed {
@@ -78,9 +80,9 @@ impl Screen<'_> {
             }
             if attempt % (1 + REPLACEMENTS) == REPLACEMENTS
                 && let Some(repaired) = self.repaired((x, values), &proposal)?
-                && self.is_new(&repaired.0)
+                && let Some(new) = self.new_near(repaired, &mut rng)?
             {
-                return passed(repaired, proposal);
+                return passed(new, proposal);
             }
         }
         self.sampled(&mut rng)?.map_or(Ok(None), |found| passed(found, proposal))
@@ -98,6 +100,25 @@ impl Screen<'_> {
             }
             _ => Ok(projected),
         }
+    }
+
+    /// On a grid, repairs keep ending at the same few points, whose neighbours cost less to try.
+    fn new_near(&mut self, repaired: Checked, rng: &mut Rng) -> Result<Option<Checked>> {
+        if self.is_new(&repaired.0) {
+            return Ok(Some(repaired));
+        }
+        for _ in 0..NEIGHBOURS {
+            if self.is_exhausted() {
+                break;
+            }
+            let mut x = repaired.0.clone();
+            self.seen.iter_mut().for_each(|seen| seen.claim(self.run.space(), &mut x, rng));
+            let values = self.repair.check(&x)?.remove(0);
+            if hold(&values) {
+                return Ok(Some((x, values)));
+            }
+        }
+        Ok(None)
     }
 
     /// The last resort. In a small space under `unique`, it visits every point that is left.
