@@ -113,10 +113,12 @@ class Auto(_Shrinking, name="auto"):
 
     A model screens the populations' trials. It costs time, so it is left out late in a run whose
     budget, past both 2,000 D and 20,000, suggests a cheap objective. `model` overrides that guess.
-    `without` names local searchers to leave out.
+    `scouts` are small populations that try parts of the box, once a large one has found nothing
+    new. `without` names local searchers to leave out.
     """
 
     model: bool | None = _DEFAULT
+    scouts: bool = _DEFAULT
     without: Sequence[Literal["fit", "polish", "neighbours", "jumps", "multistart"]] = _DEFAULT
 
 

@@ -69,3 +69,20 @@ def test_a_converged_run_is_stored_and_can_be_extended():
 def test_a_wrong_tol_is_refused(tol):
     with pytest.raises(ValueError, match="tol must be"):
         make(tol=tol)
+
+
+def test_it_gives_up_when_every_evaluation_fails_until_it_is_extended():
+    opt = Optimizer(BOX[:2], seed=0)
+    drive(opt, lambda x: np.full(len(x), np.nan))
+    assert opt.result.stop_reason == "failures" and 1000 <= opt.result.nfev < 1100
+    opt = Optimizer.from_bytes(opt.to_bytes())
+    assert opt.result.stop_reason == "failures"
+    opt.extend(1)
+    drive(opt)
+    assert opt.result.stop_reason == "converged"
+
+
+def test_a_looser_tol_ends_a_run_with_a_little_noise():
+    opt, rng = Optimizer(BOX[:2], tol=0.01, seed=0), np.random.default_rng(0)
+    drive(opt, lambda x: 1 + sphere(x) + 0.01 * rng.normal(size=len(x)))
+    assert opt.result.nfev < 5000 and sphere(opt.result.x[None]) < 0.05

@@ -170,3 +170,17 @@ def test_added_points_of_the_same_seed_are_not_asked_again(algorithm):
 def test_an_unknown_searcher_is_refused():
     with pytest.raises(ValueError, match=r"without.*polsh.*polish"):
         Optimizer([(0, 1)], algorithm=Auto(without=["polsh"]))
+
+
+@pytest.mark.parametrize("scouts", [True, False])
+def test_scouts_start_in_parts_of_the_box(scouts):
+    opt = make(Auto(model=False, scouts=scouts), [(0, 1)] * 2, budget=8000)
+    widths, was_empty = [], False
+    while not opt.done:
+        batch = opt.ask()
+        opt.tell(batch, sphere(batch.x - 0.3))
+        members = opt.population.x
+        if was_empty and len(members) > 6:
+            widths.append(np.ptp(members, axis=0).max())
+        was_empty = len(members) == 0 or (was_empty and len(members) <= 6)
+    assert len(widths) > 2 and (min(widths) <= 0.2) == scouts

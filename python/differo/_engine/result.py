@@ -38,8 +38,8 @@ class Result:
     success: bool
     """Whether there is a feasible point."""
     stop_reason: str | None
-    """One of "budget", "converged", "target", "patience", "exhausted" and "rules", or what `stop`
-    was given. None while the run goes on."""
+    """One of "budget", "converged", "target", "patience", "exhausted", "rules" and "failures", or
+    what `stop` was given. None while the run goes on."""
     message: str
     seed: int
     history: dict[str, Any] | None = field(default=None, repr=False)

@@ -254,6 +254,13 @@ impl Optimizer {
         let has_ended = self.search.get_mut().advance(&mut self.cx, outstanding);
         let (Some(tol), (best, _)) = (self.options.tol, self.best_rank()) else { return };
         if best.failed() {
+            // Constraints may yet lead to a success, and whoever extends a run wants it to go on.
+            let is_hopeless = self.failures >= (100 * self.cx.space.free.len() as u64).max(1000)
+                && self.cx.constraints.count() == 0
+                && self.cx.budget == self.options.budget;
+            if is_hopeless {
+                self.stopped.get_or_insert(Stop::Failures);
+            }
             return;
         }
         self.convergence.first_value.get_or_insert(best.value);

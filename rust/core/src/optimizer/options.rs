@@ -140,6 +140,8 @@ pub enum Stop {
     Converged,
     /// No new point was found that keeps the rules.
     Rules,
+    /// The run was to go on until it converged, but every evaluation has failed.
+    Failures,
     /// The caller stopped it, for this reason.
     Caller(String),
 }
@@ -154,6 +156,7 @@ impl Stop {
             Self::Exhausted => "exhausted",
             Self::Converged => "converged",
             Self::Rules => "rules",
+            Self::Failures => "failures",
             Self::Caller(reason) => reason,
         }
     }
@@ -170,6 +173,7 @@ impl std::fmt::Display for Stop {
                 f.write_str("it has converged: further searches found nothing better")
             }
             Self::Rules => f.write_str("no new point was found that keeps the rules"),
+            Self::Failures => f.write_str("every evaluation has failed"),
             Self::Caller(reason) => write!(f, "stopped: {reason}"),
         }
     }

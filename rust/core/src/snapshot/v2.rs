@@ -70,6 +70,7 @@ mirror! {
         "exhausted" => Exhausted,
         "converged" => Converged,
         "rules" => Rules,
+        "failures" => Failures,
         "caller" => Caller(reason: String),
     }
     struct Constraints = problem::Constraints {

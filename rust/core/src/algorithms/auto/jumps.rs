@@ -15,6 +15,9 @@ const FIRST_DUE: u64 = 100;
 /// The longest jump, as a share of the axis's scale, and the shortest, as a share of that.
 const LONGEST: f64 = 0.7;
 const SHORTEST: f64 = 0.04;
+/// After this many sweeps, most go on to far shorter jumps, for ground that is rough on any scale.
+const COARSE_SWEEPS: u64 = 30;
+const FINEST: f64 = 1e-9;
 /// The sweeps over all axes that make a turn, and those after which a gain counts for 1/e.
 const TURN: usize = 3;
 const MEMORY: f64 = 30.0;
@@ -42,7 +45,8 @@ impl Jumps {
         let (j, sweep) = (space.continuous[(self.count % n) as usize], self.count / n);
         self.count = self.count.wrapping_add(1);
         let place = 2.0 * ((sweep + j as u64) as f64 * GOLDEN_RATIO).fract() - 1.0;
-        let share = libm::pow(SHORTEST, 1.0 - place.abs());
+        let is_fine = sweep >= COARSE_SWEEPS && sweep % 3 != 0;
+        let share = libm::pow(if is_fine { FINEST } else { SHORTEST }, 1.0 - place.abs());
         let length = (LONGEST * share * record.scale(space, x, j)).copysign(place);
         let is_inside = (space.low[j]..=space.high[j]).contains(&(x[j] + length));
         let moved = if is_inside { x[j] + length } else { x[j] - length };

@@ -15,6 +15,7 @@ mod polish;
 mod populations;
 mod portfolio;
 mod record;
+mod scouts;
 mod shares;
 mod sizing;
 
@@ -42,6 +43,8 @@ settings! {
         /// Whether a model screens the populations' trials. By default it does, except late in a
         /// run whose budget suggests a cheap objective.
         model: Option<bool> = None,
+        /// Whether small populations try parts of the box, once a large one has found nothing new.
+        scouts: bool = true,
         /// The searchers to leave out.
         without: Vec<Kind> = Vec::new(),
     }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::searcher::{Claim, Offer, Searcher};
 use super::sizing::{self, Design, Situation};
-use super::{Auto, ending::is_spent, guided::Guided, record::Record};
+use super::{Auto, ending::is_spent, guided::Guided, record::Record, scouts::Scouts};
 use crate::algorithms::Setup;
 use crate::de::{Method, Variant};
 use crate::problem::Fitness;
@@ -20,6 +20,8 @@ pub(crate) struct Populations {
     buffer: Vec<Trial>,
     /// The evaluations that the present population is paced for.
     horizon: u64,
+    /// The same for the last one that was no scout.
+    last_horizon: u64,
     /// How many populations have ended.
     pub ended: u64,
     /// Whether the present one is to end, whatever its progress.
@@ -30,6 +32,7 @@ pub(crate) struct Populations {
     budget: u64,
     /// The best point at that time.
     best_before: Option<Fitness>,
+    scouts: Scouts,
 }
 
 impl Populations {
@@ -48,11 +51,13 @@ impl Populations {
             method,
             buffer: Vec::new(),
             horizon,
+            last_horizon: 0,
             ended: 0,
             is_dismissed: false,
             guest: None,
             budget,
             best_before: None,
+            scouts: Scouts::default(),
         }
     }
 
@@ -105,11 +110,20 @@ impl Populations {
     }
 
     /// The next population starts afresh; but the first after an extension, around the best point.
-    fn restart(&mut self, cx: &mut Context, record: &Record) {
+    fn restart(&mut self, cx: &mut Context, record: &mut Record) {
+        if !self.scouts.is_out() {
+            self.last_horizon = self.horizon.max(1);
+        }
+        let is_stuck = record.fruitless_populations > 0 && self.method.variant.surrogate.is_none();
+        self.scouts.plan(cx, is_stuck && self.settings.scouts && cx.tol.is_none(), &mut record.rng);
         let setup = Setup { may_converge: cx.tol.is_some(), ..Setup::new(&cx.space, cx.budget, 0) };
         let is_constrained = cx.limit_count() > 0;
-        let situation =
-            Situation { used: cx.used, last_horizon: self.horizon.max(1), is_constrained };
+        let situation = Situation {
+            used: cx.used,
+            last_horizon: self.last_horizon,
+            is_constrained,
+            is_scout: self.scouts.is_out(),
+        };
         let Ok(Design { parts, guided, horizon }) =
             sizing::design(&self.settings, &setup, &situation)
         else {
@@ -145,8 +159,10 @@ impl Searcher for Populations {
             let former = self.best_before.replace(best).unwrap_or(Fitness::FAILED);
             let has_gained = best.violation < former.violation
                 || former.value - best.value > 1e-9 * best.value.abs();
-            record.fruitless_populations =
-                if has_gained { 0 } else { record.fruitless_populations.saturating_add(1) };
+            if !self.scouts.is_out() {
+                record.fruitless_populations =
+                    if has_gained { 0 } else { record.fruitless_populations.saturating_add(1) };
+            }
             self.restart(cx, record);
         }
     }
@@ -158,8 +174,11 @@ impl Searcher for Populations {
 
     fn propose(&self, cx: &Context, record: &Record, proposal: &mut Proposal, out: &mut [f64]) {
         self.method.propose(cx, std::slice::from_mut(proposal), out);
-        if self.ended == 0 && matches!(proposal.origin, Origin::Sampled) {
-            record.pull_to_guess(&cx.space, &mut proposal.rng, out);
+        if matches!(proposal.origin, Origin::Sampled) {
+            if self.ended == 0 {
+                record.pull_to_guess(&cx.space, &mut proposal.rng, out);
+            }
+            self.scouts.confine(&cx.space, out);
         }
     }
 
@@ -220,6 +239,7 @@ impl Searcher for Populations {
         let is_valid = |trial: &Trial| trial.entry.fitness.is_valid() && trial.origin.is_valid();
         self.method.is_consistent(cx)
             && model.as_ref().is_none_or(|model| model.is_consistent(cx))
+            && self.scouts.is_consistent(&cx.space)
             && self.buffer.iter().all(is_valid)
             && cx.constraints.is_consistent(self.buffer.iter().map(|trial| trial.entry))
     }

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-use super::searcher::Searcher;
+use super::searcher::{Claim, Searcher};
 use super::{Kind, Populations, Searchers, record::Record, shares::Shares};
 use crate::algorithms::Setup;
 use crate::de::{Member, Operator};
@@ -18,6 +18,8 @@ use crate::{Uncertainty, kernels::Row, local::Point};
 const MIXED_DELAY: u64 = 40;
 /// The generations over which the populations' progress is measured.
 const POPULATION_TURN: usize = 3;
+/// The most that a searcher may claim beside a broad population.
+const BESIDE_BROAD: f64 = 0.02;
 const OPERATORS: [(&str, Operator); 3] = [
     ("axes", Operator::Axes),
     ("eigenbasis", Operator::Eigenbasis),
@@ -84,6 +86,9 @@ impl Portfolio {
         let continuous = cx.space.continuous.len();
         let fewer = continuous.min(cx.space.free.len() - continuous) as u64;
         let may_plan = cx.used >= MIXED_DELAY * fewer;
+        // A broad population gains nothing for most of its life, and loses by every cut to that.
+        let is_broad = self.populations.method.variant.newest.is_some();
+        let most = if is_broad { BESIDE_BROAD } else { f64::INFINITY };
         let mut offers = Vec::with_capacity(Kind::ALL.len());
         for &kind in Kind::ALL {
             let searcher = self.searchers.get_mut(kind);
@@ -91,9 +96,16 @@ impl Portfolio {
             {
                 searcher.plan(cx, &mut self.record);
             }
-            offers.push((searcher.offer(cx), searcher.claim(&self.record)));
+            let Claim { leading, trailing } = searcher.claim(&self.record);
+            let claim = Claim { leading: leading.min(most), trailing: trailing.min(most) };
+            offers.push((searcher.offer(cx), claim));
         }
+        let ended = self.populations.ended;
         self.populations.plan(cx, &mut self.record);
+        if is_broad && self.populations.ended > ended && self.record.fruitless_populations == 0 {
+            // Its best point is new ground, of which the searchers' past says nothing.
+            self.shares = Shares::default();
+        }
         let own = self.populations.offer(cx).trials;
         let turn = POPULATION_TURN * self.members().len().max(cx.space.free.len());
         self.turn = self.shares.choose(&offers, turn as u64);

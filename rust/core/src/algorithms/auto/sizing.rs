@@ -1,4 +1,4 @@
-//! The kind and the size of each of `auto`'s populations. Each is paced for four times as many
+//! The kind and the size of each of `auto`'s populations. Each is paced for more
 //! evaluations as the one before it, so that good answers come early whatever the budget.
 
 use super::{Auto, guided::Guided};
@@ -12,12 +12,18 @@ use crate::model::Surrogate;
 const BETTER_HALF: Share = (0.5, 0.5);
 /// No default population has more coordinates than this.
 const MAX_COORDINATES: usize = 5_000_000;
-/// The evaluations per variable that the first population is paced for.
+/// The evaluations per variable that the first population is paced for, and a scout.
 const FIRST_HORIZON: u64 = 200;
+const SCOUT_HORIZON: u64 = 200;
+/// From one population to the next. A run that may converge pays for two that find nothing, so
+/// there they grow more slowly.
 const GROWTH: u64 = 4;
+const GROWTH_TO_CONVERGE: u64 = 2;
 /// A population takes all that is left if that is less than this many times its own horizon.
 const STRETCH: f64 = 2.5;
 const STRETCH_WITHOUT_MODEL: f64 = 8.0;
+/// A broad population leaves one in this many of the last evaluations for refining its best point.
+const RESERVE: u64 = 25;
 
 /// Where a run stands when a population begins.
 #[derive(Default)]
@@ -26,6 +32,7 @@ pub(super) struct Situation {
     /// The evaluations that the last population was paced for; 0 before the first.
     pub last_horizon: u64,
     pub is_constrained: bool,
+    pub is_scout: bool,
 }
 
 pub(super) struct Design {
@@ -36,7 +43,13 @@ pub(super) struct Design {
 
 pub(super) fn design(settings: &Auto, setup: &Setup, situation: &Situation) -> Result<Design> {
     let (d, left) = (setup.dimension as u64, setup.budget - situation.used);
-    let planned = situation.last_horizon.saturating_mul(GROWTH).max(FIRST_HORIZON * d);
+    if situation.is_scout {
+        let horizon = (SCOUT_HORIZON * d).min(left);
+        let parts = narrow(settings, setup, horizon, false)?;
+        return Ok(Design { parts, guided: Guided::new(None, None, 1), horizon });
+    }
+    let growth = if setup.may_converge { GROWTH_TO_CONVERGE } else { GROWTH };
+    let planned = situation.last_horizon.saturating_mul(growth).max(FIRST_HORIZON * d);
     // The model costs more than a cheap objective does, and a large budget suggests one.
     let seems_cheap = setup.budget > (2000 * d).max(20_000);
     let is_early = situation.last_horizon == 0 || planned <= 10_000;
@@ -56,6 +69,7 @@ pub(super) fn design(settings: &Auto, setup: &Setup, situation: &Situation) -> R
         && horizon > 2000 * d
         && !situation.is_constrained
         && horizon >= situation.last_horizon;
+    let horizon = if is_broad && horizon == left { horizon - horizon / RESERVE } else { horizon };
     let (parts, newest) = if is_broad {
         (broad(settings, setup)?, Some(Default::default()))
     } else {
