@@ -29,7 +29,7 @@ from differo._engine import convert, labels
 from differo._engine.space import Points, Space
 
 __all__ = [
-    "DE", "DPDE", "EMDE", "JADE", "JSO", "LSHADE", "LSRTDE", "MIDE", "SHADE", "AdapSSJADE",
+    "DE", "DPDE", "EMDE", "GDE3", "JADE", "JSO", "LSHADE", "LSRTDE", "MIDE", "SHADE", "AdapSSJADE",
     "Algorithm", "Auto", "Custom", "DmssDEPap", "names",
 ]  # fmt: skip
 
@@ -215,6 +215,14 @@ class DE(Algorithm, name="de"):
     crossover: Literal["binomial", "exponential"] = _DEFAULT
     dither: tuple[float, float] | None = _DEFAULT
     p: float = _DEFAULT
+
+
+class GDE3(Algorithm, name="gde3"):
+    """Kukkonen and Lampinen (2005): DE for several objectives. With one, it is classic DE."""
+
+    population: int | None = _DEFAULT
+    f: float = _DEFAULT
+    cr: float = _DEFAULT
 
 
 class JADE(_Adaptive, name="jade"):

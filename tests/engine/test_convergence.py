@@ -5,7 +5,7 @@ import pytest
 from differo import Integer, Optimizer, algorithms, problems
 from support.loops import BOX, drive, make, sphere
 
-UNSCHEDULED = ["auto", "adapss-jade", "de", "jade", "shade"]
+UNSCHEDULED = ["gde3", "auto", "adapss-jade", "de", "jade", "shade"]
 
 
 @pytest.mark.parametrize("algorithm", UNSCHEDULED)

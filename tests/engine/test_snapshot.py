@@ -30,7 +30,7 @@ def sealed(data):
     return data[:-4] + zlib.crc32(data[:-4]).to_bytes(4, "little")
 
 
-@pytest.mark.parametrize("name", sorted({make(algorithm).algorithm.name for algorithm in EVERY}))
+@pytest.mark.parametrize("name", sorted({make(each).algorithm.name for each in EVERY} - {"gde3"}))
 def test_format_version_1_opens_and_goes_on(name):
     opt = Optimizer.load(FIXTURES / f"{name}.differo")
     told = opt.result.nfev

@@ -15,12 +15,15 @@ from hypothesis.stateful import (
     rule,
     run_state_machine_as_test,
 )
+from support import fronts
 from support.loops import BOX, MIXED, every, has_no_nan, make
 
 values = st.none() | st.floats() | st.integers(-2, 2)
 
 
 class Books(RuleBasedStateMachine):
+    objectives = None
+
     def __init__(self, algorithm):
         super().__init__()
         self.algorithm, self.pending, self.cancelled = algorithm, {}, {}
@@ -30,10 +33,11 @@ class Books(RuleBasedStateMachine):
         space=st.sampled_from([BOX, MIXED]), budget=st.integers(1, 600), small=st.booleans()
     )
     def start(self, space, budget, small):
-        self.opt, self.budget = make(self.algorithm, space, budget), budget
+        options = {"space": space, "budget": budget, "objectives": self.objectives}
+        self.opt, self.budget = make(self.algorithm, **options), budget
         if small:
             settings = vars(self.opt.algorithm) | {"population": 8}
-            self.opt = make(type(self.opt.algorithm)(**settings), space, budget)
+            self.opt = make(type(self.opt.algorithm)(**settings), **options)
 
     def book(self, batch):
         for trial in batch:
@@ -42,6 +46,10 @@ class Books(RuleBasedStateMachine):
             else:
                 assert trial.id == self.next_id
                 self.pending[trial.id], self.next_id = trial.x, trial.id + 1
+
+    def spell(self, value, x):
+        """What is told for this value."""
+        return value
 
     def note(self, value, rank, x):
         succeeded = value is not None and math.isfinite(value)
@@ -71,7 +79,9 @@ class Books(RuleBasedStateMachine):
     def tell(self, random, pool, share):
         ids = random.sample(sorted(self.pending), math.ceil(share * len(self.pending)))
         told = random.choices(pool, k=len(ids))
-        self.opt.tell(ids, told)
+        self.opt.tell(
+            ids, [self.spell(v, self.pending[id]) for id, v in zip(ids, told, strict=True)]
+        )
         self.told += len(ids)
         self.failures += sum(
             not self.note(v, id, self.pending.pop(id)) for id, v in zip(ids, told, strict=True)
@@ -88,7 +98,8 @@ class Books(RuleBasedStateMachine):
     @rule(value=values, by_id=st.booleans())
     def bring_a_cancelled_result(self, value, by_id):
         id, x = self.cancelled.popitem()
-        self.opt.tell(id, value) if by_id else self.opt.add(x, value)
+        told = self.spell(value, x)
+        self.opt.tell(id, told) if by_id else self.opt.add(x, told)
         self.note(value, math.inf, x)
 
     @rule(extra=st.integers(1, 200))
@@ -107,7 +118,8 @@ class Books(RuleBasedStateMachine):
             self.opt.to_bytes(),
         )
         with pytest.raises(ValueError, match=f"id {ids[-1]}"):
-            self.opt.tell(ids, np.zeros(len(ids))) if call == "tell" else self.opt.cancel(ids)
+            zeros = np.zeros((len(ids), self.objectives or 1))
+            self.opt.tell(ids, zeros) if call == "tell" else self.opt.cancel(ids)
         assert self.opt.to_bytes() == before
 
     @invariant()
@@ -121,11 +133,33 @@ class Books(RuleBasedStateMachine):
             self.told == self.budget,
         )
         assert has_no_nan(opt.history)
+        self.check(result)
+
+    def check(self, result):
         if self.results:
             value, *_, x = min(self.results)
             assert result.fun == value and np.array_equal(result.x, x)
         else:
             assert result.x is None
+
+
+class BooksOfAFront(Books):
+    objectives = 2
+
+    def spell(self, value, x):
+        return None if value is None else [value, round(x[-1], 1)]
+
+    def check(self, result):
+        told = [self.spell(value, x) for value, *_, x in self.results]
+        assert result.front.values.tolist() == fronts.plain_front(told)
+        assert result.x.tolist() in result.front.x.tolist() if told else result.x is None
+
+
+@fronts.each
+def test_the_books_of_a_front_stay_right(algorithm):
+    run_state_machine_as_test(
+        lambda: BooksOfAFront(algorithm), settings=settings(max_examples=15, stateful_step_count=30)
+    )
 
 
 @every

@@ -68,12 +68,12 @@ def columns(evaluations: Sequence[Evaluation]) -> dict[str, Any]:
     failed = [each.failed for each in evaluations]
     shapes = [(len(each.constraints), len(each.equalities)) for each in evaluations]
     of_successes = {shape for shape, bad in zip(shapes, failed, strict=True) if not bad}
-    values: list[float] = []
+    values: list[float | tuple[float, ...]] = []
     constraints: Rows = []
     equalities: Rows = []
     for each, shape, bad in zip(evaluations, shapes, failed, strict=True):
         kept = not bad or (each.has_constraints and of_successes <= {shape})
-        values.append(math.nan if bad else each.value)
+        values.append(math.nan if bad else each.values if len(each.values) > 1 else each.value)
         constraints.append(each.constraints if kept else None)
         equalities.append(each.equalities if kept else None)
     limits = {

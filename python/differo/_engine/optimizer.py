@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from differo import _core, algorithms
 from differo._engine import convert, labels
+from differo._engine import objectives as several
 from differo._engine.alignment import Alignment, ColumnOrders, are_plain
 from differo._engine.batch import Batch, Trials, ids_of
 from differo._engine.result import Population, Result, read_result
@@ -67,10 +68,21 @@ def _aligned(
     constraints: Numbers,
     equalities: Numbers,
     residuals: Numbers,
+    objectives: several.Described,
 ) -> tuple[Floats, Floats | None, Floats | None, bool]:
     """As the core takes them: the last says whether the first holds residuals."""
     if values is _LEFT_OUT and residuals is _LEFT_OUT:
         raise TypeError("give values, or residuals=")
+    if objectives:
+        if not (residuals is _LEFT_OUT or residuals is None) or values is _LEFT_OUT:
+            raise ValueError("residuals make one objective: leave objectives out, or tell values")
+        rows = several.read(alignment, values, objectives)
+        limits = (
+            alignment.read("constraints", constraints),
+            alignment.read("equalities", equalities),
+        )
+        _, g, h = _results(alignment.n, several.failures(rows), *limits)
+        return rows.ravel(), g, h, False
     table = None
     if values is _LEFT_OUT or not (residuals is _LEFT_OUT or residuals is None):
         if values is not _LEFT_OUT and values is not None:
@@ -107,6 +119,8 @@ class Optimizer:
         seed: Decides every random draw. Without one, `result.seed` tells the one drawn.
         x0: A point, or several, to ask first: arrays or dicts of params.
         maximize: Look for the highest value.
+        objectives: From 2 to 10: their number, if all are minimised, or a dict such as
+            {"mass": "min", "gain": "max"}. The result then has a `front`.
         target: Stop at a feasible value this good.
         patience: Stop when a generation closes after this many evaluations without improvement.
         tol: Stop when independent searches keep failing to beat the best value by this share of
@@ -130,6 +144,7 @@ class Optimizer:
         seed: int | None = None,
         x0: Points | None = None,
         maximize: bool = False,
+        objectives: several.ObjectivesLike = None,
         target: float | None = None,
         patience: int | None = None,
         tol: float | None = None,
@@ -141,7 +156,9 @@ class Optimizer:
         equality_tolerance: float | None = None,
     ) -> None:
         self._space = Space.parse(space)
+        self._objectives = several.describe(objectives, self._space)
         self._options: dict[str, Any] = {
+            "objectives": self._objectives,
             "algorithm": algorithms._describe(algorithm, self._space),
             "seed": convert.seed(seed),
             "x0": [] if x0 is None else self._space.points("x0", x0).tolist(),
@@ -157,7 +174,7 @@ class Optimizer:
             self._options["budget"] = convert.count("budget", budget)
         self._engine = _core.Engine(self._space.to_core(), self._options)
         self._space.seed = self.seed
-        self._column_orders: ColumnOrders = {}
+        self._column_orders: ColumnOrders = several.column_orders(self._objectives)
         self._set_rules(rules)
 
     def _set_rules(self, given: Any) -> None:
@@ -204,13 +221,15 @@ class Optimizer:
         hold where they are <= 0, and `equalities` (n, k) where they are near 0. The first success
         fixes m and k. A failure may omit them, and a NaN among them is a failure.
 
+        With several objectives, `values` has a row for each trial, and a NaN in it is a failure.
+
         A fit gives `residuals` in place of `values`: a row for each trial, as long as that of the
         first success. The value is the sum of their squares, and a NaN among them is a failure.
 
         A Series or DataFrame that is indexed by trial id is read by that index.
         """
         ids = ids_of(trials, self._space)
-        if residuals is _LEFT_OUT:
+        if residuals is _LEFT_OUT and not self._objectives:
             if constraints is None and equalities is None and convert.is_vector(values):
                 self._engine.tell(ids, values, None, None, False)
                 return
@@ -219,7 +238,8 @@ class Optimizer:
                 return
         rows = labels.row_labels(trials)
         alignment = Alignment(len(ids), rows, ids, lambda: self.pending.ids, self._column_orders)
-        self._engine.tell(ids, *_aligned(alignment, values, constraints, equalities, residuals))
+        results = _aligned(alignment, values, constraints, equalities, residuals, self._objectives)
+        self._engine.tell(ids, *results)
         self._column_orders = alignment.orders
 
     def add(
@@ -238,7 +258,7 @@ class Optimizer:
         """
         points, rows = self._space.labelled_points("x", x)
         alignment = Alignment(len(points), rows, orders=self._column_orders)
-        results = _aligned(alignment, values, constraints, equalities, residuals)
+        results = _aligned(alignment, values, constraints, equalities, residuals, self._objectives)
         self._engine.add(points, *results, self._rules)
         self._column_orders = alignment.orders
 
@@ -264,7 +284,7 @@ class Optimizer:
     @property
     def result(self) -> Result:
         """The best so far."""
-        return read_result(self._engine, self._space, self.maximize, self.seed)
+        return read_result(self._engine, self._space, self.maximize, self.seed, self._objectives)
 
     @property
     def pending(self) -> Batch:
@@ -280,6 +300,8 @@ class Optimizer:
     def population(self) -> Population:
         """The current members, as `.x` and `.values`."""
         x, values = self._engine.population()
+        if self._objectives:
+            values = values.reshape(-1, len(self._objectives))
         return Population(x.reshape(len(values), len(self._space.variables)), values)
 
     @property
@@ -354,7 +376,8 @@ class Optimizer:
         self._space = Space.from_core(self._engine.variables())
         self._options = self._engine.options()
         self._space.seed = self.seed
-        self._column_orders = {}
+        self._objectives = self._options["objectives"]
+        self._column_orders = several.column_orders(self._objectives)
         self._set_rules(rules)
 
     def __repr__(self) -> str:
@@ -362,7 +385,8 @@ class Optimizer:
         counts = f"{result.nfev} of {self.budget} told"
         if pending:
             counts += f", {pending} pending"
-        return f"<Optimizer {self.algorithm}: {counts}, best {result.fun}>"
+        found = f"best {result.fun}" if result.front is None else f"a front of {len(result.front)}"
+        return f"<Optimizer {self.algorithm}: {counts}, {found}>"
 
     def _replay(self, first_id: int, x: ArrayLike) -> None:
         """The study store's hook: repeat an ask whose new trials a journal recorded."""

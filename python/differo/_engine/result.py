@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from differo import _core
+from differo._engine.objectives import Described, Front, directions
 from differo._engine.space import Params, Space
 from differo._engine.types import Floats
 
@@ -17,6 +18,8 @@ class Result:
 
     In a noisy run it is the evaluated point believed best on average. Its value, constraints and
     residuals are the means of repeats that were made after it was chosen.
+
+    With several objectives it is a compromise on the `front`, and `fun` is its first value.
     """
 
     x: Floats | None
@@ -54,17 +57,31 @@ class Result:
     """(d, d), with the squares of `stderr` on its diagonal."""
     fun_stderr: float | None = None
     """The standard error of `fun`: inf until a point is repeated, and None without `noisy`."""
+    values: Floats | None = None
+    """The value of each of several objectives at `x`."""
+    front: Front | None = None
+    """None with one objective, and empty until a feasible point is found."""
 
 
 class Population(NamedTuple):
-    """The current members: their points (n, d) and values (n,), NaN where one failed."""
+    """The current members: their points (n, d) and values (n,), NaN where one failed.
+
+    With several objectives the values are (n, k).
+    """
 
     x: Floats
     values: Floats
 
 
-def read_result(engine: _core.Engine, space: Space, maximize: bool, seed: int) -> Result:
-    best, fun_stderr, (nfev, nit, failures), stop = engine.summary()
+def read_result(
+    engine: _core.Engine, space: Space, maximize: bool, seed: int, objectives: Described
+) -> Result:
+    best, fun_stderr, (nfev, nit, failures), stop, several = engine.summary()
+    values = front = None
+    if several is not None:
+        values, points, rows = several
+        tables = points.reshape(-1, len(space.variables)), rows.reshape(-1, len(objectives))
+        front, maximize = Front(*tables, directions(objectives), space), objectives[0]["maximize"]
     worst = -math.inf if maximize else math.inf
     nothing = (None, worst, None, None, math.inf, None)
     x, fun, constraints, equalities, violation, fit = best or nothing
@@ -101,4 +118,6 @@ def read_result(engine: _core.Engine, space: Space, maximize: bool, seed: int) -
         stderr=stderr,
         covariance=covariance,
         fun_stderr=fun_stderr,
+        values=None if x is None else values,
+        front=front,
     )

@@ -6,6 +6,8 @@ from dataclasses import replace
 from itertools import islice
 from typing import Protocol
 
+import numpy as np
+
 from differo._engine.batch import Batch
 from differo._engine.evaluation import Evaluation, Outputs, columns
 from differo._engine.optimizer import Optimizer
@@ -13,6 +15,7 @@ from differo._engine.result import Result
 from differo._engine.types import Floats
 
 _RECENT_POINTS = 1000
+_CANDIDATES = 3000
 
 
 class Ledger(Protocol):
@@ -47,6 +50,8 @@ class Unsaved:
         self._outputs: Outputs = {}
         self._recent: dict[bytes, Outputs] = {}
         """In a noisy run, the outputs of the latest points, oldest first."""
+        self._candidates: dict[bytes, Outputs] = {}
+        """With several objectives, those of the points that may yet become the compromise."""
         self._refunded = 0
 
     @property
@@ -54,6 +59,10 @@ class Unsaved:
         result = self.optimizer.result
         if n := self._refunded:
             result = replace(result, nfev=result.nfev - n, failures=result.failures - n)
+        if self._candidates and result.x is not None:
+            return replace(
+                result, outputs=dict(self._candidates.get(_key(result.x, result.values), {}))
+            )
         if self._outputs and _best_of(result) == self._best:
             return replace(result, outputs=dict(self._outputs))
         return result
@@ -68,6 +77,9 @@ class Unsaved:
         has_outputs = any(each.outputs for each in told.values())
         pending = self.optimizer.pending if has_outputs else ()
         self.optimizer.tell(list(told), **columns(list(told.values())))
+        if self.optimizer._objectives and has_outputs:
+            self._note_candidates((t.x, told[t.id]) for t in pending if t.id in told)
+            return
         if self.optimizer._options["noisy"] and (has_outputs or self._recent):
             self._note_repeats((t.x, told[t.id]) for t in pending if t.id in told)
             return
@@ -78,6 +90,15 @@ class Unsaved:
             if each and best == (trial.x.tolist(), each.value, each.constraints, each.equalities):
                 self._best, self._outputs = best, each.outputs
                 break
+
+    def _note_candidates(self, evaluated: Iterable[tuple[Floats, Evaluation]]) -> None:
+        for x, each in evaluated:
+            self._candidates.setdefault(_key(x, each.values), each.outputs)
+        if len(self._candidates) > _CANDIDATES and (result := self.optimizer.result).x is not None:
+            kept = {_key(result.x, result.values)}
+            if result.front is not None:
+                kept.update(map(_key, result.front.x, result.front.values))
+            self._candidates = {key: each for key, each in self._candidates.items() if key in kept}
 
     def _note_repeats(self, evaluated: Iterable[tuple[Floats, Evaluation]]) -> None:
         """The result's outputs are those of the latest success at its point."""
@@ -100,6 +121,10 @@ class Unsaved:
 
     def sync(self) -> None:
         pass
+
+
+def _key(x: Floats, values: Floats | tuple[float, ...] | None) -> bytes:
+    return x.tobytes() + np.array(values, dtype=float).tobytes()
 
 
 def _best_of(result: Result) -> object:

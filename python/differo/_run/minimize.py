@@ -7,7 +7,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
-from differo._engine import convert
+from differo._engine import convert, objectives
 from differo._engine.constraints import parse as parse_constraints
 from differo._engine.optimizer import Optimizer
 from differo._engine.result import Result
@@ -60,7 +60,7 @@ def minimize(
     Args:
         fun: Takes a 1-D array, or a dict of params where the space is a dict, and then `args`.
             Returns a number or an `Outcome`. NaN, an infinity and None mean that it failed.
-            It may be an `async def` function.
+            With `objectives`, it returns a number for each. It may be an `async def` function.
         space: As for `Optimizer`.
         budget: The evaluations to spend, those in a checkpoint included. Without one, the search
             goes on until it has converged.
@@ -86,8 +86,8 @@ def minimize(
         progress: Show a progress bar. By default, on a terminal or in a notebook.
         checkpoint: An SQLite file that records each evaluation. The same call again resumes.
         problem_id: Your name for the objective. A checkpoint with another is refused.
-        optimizer_options: `algorithm`, `seed`, `x0`, `maximize`, `target`, `tol`, `noisy` and the
-            other arguments of `Optimizer`.
+        optimizer_options: `algorithm`, `seed`, `x0`, `maximize`, `objectives`, `target`, `tol`,
+            `noisy` and the other arguments of `Optimizer`.
     """
     arguments.check_names(optimizer_options, minimize)
     arguments.check_function("fun", fun)
@@ -117,6 +117,7 @@ def minimize(
         parsed if isinstance(space, Mapping) and not vectorized else None,
         vectorized,
         forgiving=on_error == "fail",
+        objectives=objectives.describe(optimizer_options.get("objectives"), parsed),
     )
     all_rules = parse_rules(rules, constraints, parsed, objective)
     options = {"budget": budget, "rules": all_rules or None, **optimizer_options}

@@ -4,18 +4,21 @@ import inspect
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from differo._engine import convert
-from differo._engine.alignment import by_row
+from differo._engine import objectives as several
+from differo._engine.alignment import Alignment, by_row
 from differo._engine.constraints import ConstraintFunction
 from differo._engine.evaluation import Evaluation
 from differo._engine.space import Space
 from differo._engine.types import Floats
 from differo._run.outcome import Outcome, read_outputs, read_residuals
+
+_SEVERAL = ". For several objectives, pass objectives="
 
 
 def _advice(returned: Any) -> str:
@@ -24,9 +27,9 @@ def _advice(returned: Any) -> str:
     if isinstance(returned, Mapping) or (several and isinstance(returned[-1], Mapping)):
         return ". To record other results too, return differo.Outcome(value, outputs={...})"
     if several and isinstance(returned, tuple):
-        return ". To give constraints too, return differo.Outcome(value, constraints)"
+        return ". To give constraints too, return differo.Outcome(value, constraints)" + _SEVERAL
     if several or (isinstance(returned, np.ndarray) and returned.size > 1):
-        return ". To fit residuals, return differo.Outcome(residuals=...)"
+        return ". To fit residuals, return differo.Outcome(residuals=...)" + _SEVERAL
     return ""
 
 
@@ -60,6 +63,15 @@ def _values(returned: Any, rows: int | None, x: Floats) -> Floats:
             f"but it returned shape {values.shape}{_advice(returned)}"
         )
     return values.ravel()
+
+
+def _several_values(returned: Any, rows: int | None, objectives: several.Described) -> Floats:
+    _refuse_coroutine("the objective's result", returned)
+    ids = None if rows is None else np.arange(rows)
+    alignment = Alignment(rows or 1, ids=ids, orders=several.column_orders(objectives))
+    each = "" if rows is None else f" for each of {rows} points"
+    with convert.about(f"the objective must return {len(objectives)} numbers{each}"):
+        return several.read(alignment, returned, objectives)
 
 
 def _unknown(values: Floats) -> Floats:
@@ -113,6 +125,7 @@ class Objective:
     vectorized: bool
     forgiving: bool
     """Whether an exception from the user's functions is only a failed trial."""
+    objectives: several.Described = field(default_factory=list)
 
     def __call__(self, x: Floats) -> Evaluation | list[Evaluation]:
         try:
@@ -166,17 +179,28 @@ class Objective:
 
     def _forgives(self, results: list[Any]) -> bool:
         """Whether the function that is called after these may raise."""
-        return self.forgiving or (bool(results) and _has_failed(results[0]))
+        return self.forgiving or (bool(results) and self._has_failed(results[0]))
+
+    def _has_failed(self, returned: Any) -> bool:
+        if self.objectives and not self.vectorized:
+            value = returned.value if isinstance(returned, Outcome) else returned
+            with suppress(TypeError, ValueError):
+                return not np.isfinite(_several_values(value, None, self.objectives)).all()
+        return _has_failed(returned)
 
     def read(self, x: Floats, returned: Any, *measured: Any) -> Evaluation | list[Evaluation]:
         """An evaluation, or if vectorised one for each point. Wrong shapes always raise."""
-        if isinstance(returned, float) and not (measured or self.vectorized):
+        if isinstance(returned, float) and not (measured or self.vectorized or self.objectives):
             return Evaluation((float(returned),))
         if isinstance(returned, Crash) and not (measured or self.vectorized):
             return Evaluation(reason=returned.reason, retry=True)
         rows = len(x) if self.vectorized else None
         residuals = read_residuals(returned, rows) if isinstance(returned, Outcome) else None
         if residuals is not None:
+            if self.objectives:
+                raise ValueError(
+                    "residuals make one objective: leave objectives out, or return values"
+                )
             sums = convert.sums_of_squares(residuals)
             returned = replace(returned, value=sums if rows else sums[0], residuals=None)
         values, g, h = (part.tolist() for part in self.arrays(x, returned, *measured))
@@ -185,7 +209,7 @@ class Objective:
         crash = next((each.reason for each in suspects if isinstance(each, Crash)), None)
         evaluations = [
             Evaluation(
-                () if crash else (values[i],),
+                () if crash else tuple(values[i]) if self.objectives else (values[i],),
                 tuple(g[i]),
                 tuple(h[i]),
                 residuals=None if residuals is None else residuals[i],
@@ -198,13 +222,16 @@ class Objective:
         return evaluations if self.vectorized else evaluations[0]
 
     def arrays(self, x: Floats, returned: Any, *measured: Any) -> tuple[Floats, Floats, Floats]:
-        """Values (n,), constraints (n, m) and equalities (n, k). What is not known is NaN."""
+        """Values, constraints and equalities, with a row per point. What is not known is NaN."""
         rows = len(x) if self.vectorized else None
         outcome = returned if isinstance(returned, Outcome) else Outcome(returned)
         if isinstance(returned, Crash):
-            values = np.full(rows or 1, np.nan)
+            told = values = np.full(rows or 1, np.nan)
+        elif self.objectives:
+            told = _several_values(outcome.value, rows, self.objectives)
+            values = several.failures(told)
         else:
-            values = _values(outcome.value, rows, x)
+            told = values = _values(outcome.value, rows, x)
         g, h = (
             [np.empty((len(values), 0)) if given is None else _table(name, given, rows, values)]
             for name, given in (
@@ -216,12 +243,12 @@ class Objective:
             try:
                 parts = constraint.split(_table(constraint.name, given, rows, values))
             except (TypeError, ValueError):
-                if not _has_failed(returned):
+                if not self._has_failed(returned):
                     raise
                 parts = constraint.split(_unknown(values))
             g.append(parts[0])
             h.append(parts[1])
-        return values, np.hstack(g), np.hstack(h)
+        return told, np.hstack(g), np.hstack(h)
 
     def note(self, error: BaseException, x: Floats) -> None:
         point = self.argument(x)

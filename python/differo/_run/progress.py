@@ -86,6 +86,8 @@ class Monitor:
             bar = type("Bar", (tqdm,), {"monitor_interval": 0})
             self._bar = bar(total=self._budget, initial=result.nfev, unit="eval", miniters=0)
         notes = [] if result.x is None else [f"best {result.fun:.6g}"]
+        if result.front is not None:
+            notes = [f"{len(result.front)} on the front"]
         if result.x is not None and not result.feasible:
             notes.append(f"violation {result.violation:.3g}")
         if result.failures:

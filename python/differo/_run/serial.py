@@ -72,7 +72,7 @@ def _one_by_one(
     points: Any = batch.params if objective.named and not constrained else batch.x
     results: list[Any] = []
     result: Any
-    plain, timed = True, until < math.inf
+    plain, timed, single = True, until < math.inf, not objective.objectives
     try:
         for point in points:
             try:
@@ -84,9 +84,9 @@ def _one_by_one(
                 if not objective.forgiving:
                     raise
                 result = Crash.of(error)
-            if isinstance(result, float):
+            if single and isinstance(result, float):
                 results.append(result)
-            elif isinstance(result, int | np.integer | np.floating):
+            elif single and isinstance(result, int | np.integer | np.floating):
                 results.append(float(result))
             else:
                 returned = result if constrained else [result]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from differo import algorithms
-from differo._engine import convert
+from differo._engine import convert, objectives
 from differo._engine.optimizer import Optimizer
 from differo._engine.space import Space
 from differo._store.database import Database
@@ -57,6 +57,8 @@ def describe(
         "x0": starts(optimizer),
         "options": changeable,
     }
+    if optimizer._objectives:
+        settings["objectives"] = objectives.declared(optimizer._objectives)
     return dict(json.loads(json.dumps(settings)))
 
 
@@ -90,8 +92,10 @@ def _fixed(settings: Mapping[str, Any]) -> dict[str, Any]:
         }
         for index, v in enumerate(settings["space"])
     }
+    several = settings.get("objectives")
     return {
         **variables,
+        "the setting objectives": list(several.items()) if isinstance(several, dict) else several,
         "the order of the variables": [v["name"] for v in settings["space"]],
         "the algorithm": settings["algorithm"],
         "the seed": settings["seed"],

@@ -28,6 +28,8 @@ def peek(path: str | os.PathLike[str]) -> tuple[Space, dict[str, Any]]:
             raise ValueError(f"{path} holds no study yet")
     space, algorithm = settings.problem(stored)
     kept = {key: stored[key] for key in ("identity", "budget", "seed", "maximize")}
+    if "objectives" in stored:
+        kept["objectives"] = stored["objectives"]
     return space, {"algorithm": algorithm, **kept, **stored["options"]}
 
 

@@ -36,6 +36,7 @@ mod kernels;
 mod local;
 mod model;
 mod optimizer;
+mod pareto;
 mod problem;
 mod rng;
 mod search;
@@ -45,6 +46,6 @@ mod threads;
 pub use de::selectors;
 pub use error::{Error, Result};
 pub use optimizer::{Batch, Best, Optimizer, Options, Stop};
-pub use problem::{Choice, Domain, Evaluations, Space, Uncertainty, Variable};
+pub use problem::{Choice, Domain, Evaluations, Objective, Space, Uncertainty, Variable};
 #[doc(hidden)]
 pub use {optimizer::Request, problem::MAX_RESIDUALS, problem::Rules, problem::sum_of_squares};

@@ -10,7 +10,9 @@ use serde::{Deserialize, Serialize};
 use crate::algorithms::Kind;
 use crate::de::{Breeding, Member};
 use crate::kernels::{Row, Rows};
-use crate::problem::{Constraints, Fitness, Gain, Residuals, RuleValues, Space, Uncertainty};
+use crate::problem::{
+    Constraints, Fitness, Gain, ObjectiveValues, Residuals, RuleValues, Space, Uncertainty,
+};
 use crate::rng::Rng;
 
 /// What the optimizer shares with every algorithm.
@@ -22,6 +24,7 @@ pub(crate) struct Context {
     pub constraints: Constraints,
     pub rules: RuleValues,
     pub residuals: Residuals,
+    pub objectives: ObjectiveValues,
     pub budget: u64,
     /// The results in closed generations.
     pub used: u64,

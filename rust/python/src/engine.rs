@@ -25,9 +25,17 @@ type Trials<'py> = (Bound<'py, PyArray1<i64>>, Bound<'py, PyArray2<f64>>);
 type Table<'py> = Option<PyReadonlyArray2<'py, f64>>;
 /// The best point, its value, constraints, equalities and violation, and what a fit adds.
 type Found<'py> = (Vector<'py>, f64, Vector<'py>, Vector<'py>, f64, Option<Fit<'py>>);
-/// That; the value's standard error; evaluations, generations and failures; and the reason to stop
-/// with its sentence.
-type Summary<'py> = (Option<Found<'py>>, Option<f64>, (u64, u64, u64), Option<(String, String)>);
+/// That; the value's standard error; evaluations, generations and failures; the reason to stop
+/// with its sentence; and what several objectives add.
+type Summary<'py> = (
+    Option<Found<'py>>,
+    Option<f64>,
+    (u64, u64, u64),
+    Option<(String, String)>,
+    Option<Front<'py>>,
+);
+/// The best point's values, and the front's points and values.
+type Front<'py> = (Vector<'py>, Vector<'py>, Vector<'py>);
 /// The best point's residuals, its covariance and the remarks on that.
 type Fit<'py> = (Vector<'py>, Vector<'py>, Vec<String>);
 
@@ -292,11 +300,18 @@ impl Engine {
         let found = |b: &Best| {
             (array(&b.x), b.value, array(&b.inequalities), array(&b.equalities), b.violation, fit)
         };
+        let front = (!optimizer.options().objectives.is_empty()).then(|| {
+            let (points, values) = optimizer.front();
+            let x = points.iter().flat_map(|point| &point.x).copied().collect();
+            let [x, values] = [x, values].map(|cells| PyArray1::from_vec(py, cells));
+            (array(optimizer.best_values()), x, values)
+        });
         Ok((
             optimizer.best().map(found),
             optimizer.value_stderr(),
             (optimizer.evaluations(), optimizer.generations(), optimizer.failures()),
             optimizer.stop_reason().map(|stop| (stop.reason().into(), stop.to_string())),
+            front,
         ))
     }
 

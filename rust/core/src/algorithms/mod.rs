@@ -85,16 +85,25 @@ macro_rules! registry {
         pub(crate) enum State {
             $($settings(Box<<$settings as Recipe>::Search>),)*
             Noisy(Box<auto::Noisy>),
+            Several(Box<several::Several>),
         }
 
         impl State {
             #[inline]
             pub fn get(&self) -> &dyn Search {
-                match self { $(Self::$settings(state) => &**state,)* Self::Noisy(state) => &**state }
+                match self {
+                    $(Self::$settings(state) => &**state,)*
+                    Self::Noisy(state) => &**state,
+                    Self::Several(state) => &**state,
+                }
             }
 
             pub fn get_mut(&mut self) -> &mut dyn Search {
-                match self { $(Self::$settings(state) => &mut **state,)* Self::Noisy(state) => &mut **state }
+                match self {
+                    $(Self::$settings(state) => &mut **state,)*
+                    Self::Noisy(state) => &mut **state,
+                    Self::Several(state) => &mut **state,
+                }
             }
         }
 
@@ -128,11 +137,13 @@ mod de;
 mod dmss_de_pap;
 pub(crate) mod dpde;
 pub(crate) mod emde;
+mod gde3;
 mod jade;
 pub(crate) mod jso;
 mod lshade;
 pub(crate) mod lsrtde;
 pub(crate) mod mide;
+pub(crate) mod several;
 pub(crate) mod shade;
 
 registry! {
@@ -148,12 +159,17 @@ registry! {
     "lshade" => lshade::Lshade,
     "jso" => jso::Jso,
     "lsrtde" => lsrtde::Lsrtde,
+    "gde3" => gde3::Gde3,
     "custom" => custom::Custom,
 }
 
 impl State {
-    /// In a noisy run, `auto` gets the searchers for noise.
+    /// In a noisy run, `auto` gets the searchers for noise. Several objectives have a search of
+    /// their own.
     pub fn for_run(self, space: &Space, options: &Options) -> Self {
+        if let Some(several) = several::Several::new(space, options) {
+            return Self::Several(Box::new(several));
+        }
         match self {
             Self::Auto(portfolio) if options.noisy => {
                 let plan = auto::Plan::new(space, options, options.budget);
@@ -174,7 +190,12 @@ impl Algorithm {
     pub(crate) fn needs_budget(&self) -> bool {
         !matches!(
             self,
-            Self::Auto(_) | Self::AdapssJade(_) | Self::De(_) | Self::Jade(_) | Self::Shade(_)
+            Self::Auto(_)
+                | Self::AdapssJade(_)
+                | Self::Gde3(_)
+                | Self::De(_)
+                | Self::Jade(_)
+                | Self::Shade(_)
         )
     }
 

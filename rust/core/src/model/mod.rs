@@ -2,11 +2,13 @@
 
 mod basis;
 mod quadratic;
+mod radial;
 mod surrogate;
 mod trust_region;
 
 pub(crate) use basis::Basis;
 pub(crate) use quadratic::Quadratic;
+pub(crate) use radial::Radial;
 pub(crate) use surrogate::{Sample, Surrogate};
 
 #[cfg(test)]

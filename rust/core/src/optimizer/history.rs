@@ -22,17 +22,18 @@ pub(crate) struct History {
 }
 
 impl History {
-    pub fn new(strategies: &[String]) -> Self {
+    pub fn new(strategies: &[String], has_front: bool) -> Self {
         let each = |prefix| strategies.iter().map(move |name| format!("{prefix}:{name}"));
         let names =
             COLUMNS.map(String::from).into_iter().chain(each("use")).chain(each("probability"));
+        let names = names.chain(has_front.then(|| "hypervolume".into()));
         Self { names: names.collect(), cells: Vec::new(), stride: 1, generations: 0 }
     }
 
     /// A stored history with the columns that `record` writes for these strategies. One that is new
     /// since then was never used. `None` if a stored column would be lost.
-    pub fn widened(self, strategies: &[String]) -> Option<Self> {
-        let names = Self::new(strategies).names;
+    pub fn widened(self, strategies: &[String], has_front: bool) -> Option<Self> {
+        let names = Self::new(strategies, has_front).names;
         let is_whole = self.cells.len().is_multiple_of(self.width())
             && self.cells.is_empty() == (self.generations == 0)
             && self.stride <= self.generations.max(1);
@@ -51,7 +52,14 @@ impl History {
         self.names.len()
     }
 
-    pub fn record(&mut self, cx: &Context, search: &dyn Search, trials: &[Trial], best: f64) {
+    pub fn record(
+        &mut self,
+        cx: &Context,
+        search: &dyn Search,
+        trials: &[Trial],
+        best: f64,
+        hypervolume: Option<f64>,
+    ) {
         let width = self.width();
         if self.generations > 0 && !(self.generations - 1).is_multiple_of(self.stride) {
             self.cells.truncate(self.cells.len() - width);
@@ -82,6 +90,7 @@ impl History {
         ]);
         self.cells.extend(uses.iter().map(|&count| f64::from(count) / used));
         self.cells.extend(probabilities.iter());
+        self.cells.extend(hypervolume);
         self.generations += 1;
     }
 

@@ -8,6 +8,7 @@
 mod ask;
 mod convergence;
 mod estimate;
+mod front;
 mod history;
 mod ledger;
 mod options;
@@ -22,16 +23,19 @@ use std::collections::{BTreeSet, VecDeque};
 use serde::{Deserialize, Serialize};
 
 use crate::algorithms::{Setup, State};
+use crate::problem::{Constraints, ObjectiveValues};
 use crate::search::{Context, Outstanding, Trial};
-use crate::{Result, Space, Uncertainty, kernels::Rows, problem::Constraints};
+use crate::{Result, Space, Uncertainty, kernels::Rows};
 pub use ask::{Batch, Request};
 pub(crate) use estimate::Estimate;
+pub(crate) use front::Front;
 pub(crate) use options::check_size;
 pub use options::{Options, Stop};
 pub(crate) use {convergence::Convergence, history::History, ledger::Ledger, seen::Seen};
 
 /// The best feasible point that was evaluated, or else the least violating one. In a noisy run it
-/// is the point believed best on average, and its values are the means of repeats.
+/// is the point believed best on average, and its values are the means of repeats. With several
+/// objectives it is a point of the front, and its value is the first objective's.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Best {
@@ -68,6 +72,7 @@ pub struct Optimizer {
     pub(crate) best: Option<Best>,
     pub(crate) best_residuals: Vec<f64>,
     pub(crate) estimate: Option<Estimate>,
+    pub(crate) front: Front,
     pub(crate) told: u64,
     pub(crate) failures: u64,
     /// The evaluation that found the best, once that is known.
@@ -97,13 +102,14 @@ impl Optimizer {
             constraints: Constraints::new(options.tolerance()),
             rules: Default::default(),
             residuals: Default::default(),
+            objectives: ObjectiveValues { count: options.objectives.len(), values: Vec::new() },
             budget: options.budget,
             used: 0,
             batch_size,
             tol: options.tol,
         };
         Ok(Self {
-            history: History::new(&search.get().strategies()),
+            history: History::new(&search.get().strategies(), cx.objectives.count > 0),
             options,
             cx,
             search,
@@ -116,6 +122,7 @@ impl Optimizer {
             best: None,
             best_residuals: Vec::new(),
             estimate: None,
+            front: Front::default(),
             told: 0,
             failures: 0,
             improved_at: Some(0),
@@ -174,7 +181,7 @@ impl Optimizer {
         self.stop_reason().is_some()
     }
 
-    /// `None` until an evaluation has succeeded.
+    /// `None` until an evaluation has succeeded. With several objectives, a compromise on the front.
     pub fn best(&self) -> Option<&Best> {
         self.best.as_ref()
     }
@@ -220,12 +227,20 @@ impl Optimizer {
         &self.cx.space
     }
 
-    /// The members' points, row-major, and their values. A failed member's value is NaN.
+    /// The members' points, row-major, and their values. A failed member's value is NaN. With
+    /// several objectives, each member has a row of values.
     pub fn population(&self) -> (Vec<f64>, Vec<f64>) {
         let entries = || self.search.get().members().iter().map(|member| member.entry);
         let mut x: Vec<f64> =
             entries().flat_map(|entry| &self.cx.rows[entry.row]).copied().collect();
         self.space().decode(&mut x);
+        if let count @ 1.. = self.cx.objectives.count {
+            let unknown = vec![f64::NAN; count];
+            let values = entries().flat_map(|e| {
+                if e.fitness.failed() { &unknown } else { self.cx.objectives.of(e.row) }
+            });
+            return (x, self.as_told(&values.copied().collect::<Vec<_>>()));
+        }
         let sign = self.options.sign();
         let values = entries()
             .map(|e| if e.fitness.has_value() { sign * e.fitness.value } else { f64::NAN });
@@ -300,6 +315,8 @@ impl Optimizer {
             && cx.constraints.is_consistent(members.chain(trials().map(|trial| trial.entry)))
             && cx.residuals.is_consistent(dimension)
             && (self.best.is_none() || cx.residuals.accepts(&self.best_residuals))
+            && self.is_front_consistent()
+            && self.options.objectives.is_empty() != matches!(self.search, State::Several(_))
             && search.is_consistent(cx)
             && self.options.noisy == matches!(self.search, State::Noisy(_))
             && cx.rules.count <= 1 << 24

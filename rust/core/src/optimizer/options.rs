@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::algorithms::{Algorithm, Auto};
-use crate::{Result, Space};
+use crate::{Objective, Result, Space};
 
 pub(super) const MAX_BUDGET: u64 = 1 << 62;
 const MAX_POINTS: usize = 10_000_000;
@@ -51,6 +51,9 @@ pub struct Options {
     /// The same point may give different values. Only `auto` can search such an objective.
     #[serde(default)]
     pub noisy: bool,
+    /// From 2 to 10 objectives, or none for a run with one. Only `auto` and `gde3` take several.
+    #[serde(default)]
+    pub objectives: Vec<Objective>,
 }
 
 impl Options {
@@ -73,11 +76,13 @@ impl Options {
             equality_tolerance: None,
             tol: None,
             noisy: false,
+            objectives: Vec::new(),
         }
     }
 
     /// These options for a search that goes on until it has converged. The budget becomes a cap of
-    /// 100,000 evaluations for each variable, and `tol` is 1e-8 unless it was set.
+    /// 100,000 evaluations for each variable, and `tol` is 1e-8 unless it was set, or 1e-3 with
+    /// several objectives.
     pub fn without_budget(self, space: &Space) -> Result<Self> {
         let name = self.algorithm.name();
         ensure!(
@@ -85,7 +90,8 @@ impl Options {
             "{name} needs a budget, since its schedules run over one: give budget, or use auto"
         );
         let budget = 100_000 * space.free.len().max(1) as u64;
-        Ok(Self { budget, tol: self.tol.or(Some(1e-8)), ..self })
+        let tol = if self.objectives.is_empty() { 1e-8 } else { 1e-3 };
+        Ok(Self { budget, tol: self.tol.or(Some(tol)), ..self })
     }
 
     pub(crate) fn tolerance(&self) -> f64 {
@@ -115,12 +121,39 @@ impl Options {
             !(self.noisy && self.unique == Some(true)),
             "a noisy run repeats points, so it cannot be unique: leave unique out"
         );
+        if self.objectives.is_empty() { Ok(()) } else { self.check_objectives() }
+    }
+
+    fn check_objectives(&self) -> Result<()> {
+        let (count, most) = (self.objectives.len(), Objective::MAX_COUNT);
+        ensure!(
+            (2..=most).contains(&count),
+            "objectives must number from 2 to {most}, got {count}"
+        );
+        ensure!(
+            matches!(self.algorithm, Algorithm::Auto(_) | Algorithm::Gde3(_)),
+            "{} takes one objective: with several objectives, use the algorithm auto or gde3",
+            self.algorithm.name()
+        );
+        ensure!(
+            !self.maximize,
+            "maximize is for one objective: give each of the objectives its own direction"
+        );
+        ensure!(
+            self.target.is_none(),
+            "target is for one objective: with several objectives, stop by budget, tol or patience"
+        );
+        ensure!(!self.noisy, "noisy does not work with several objectives: leave one of them out");
         Ok(())
     }
 
-    /// Turns the user's values into ones to minimise, and back.
+    /// Turns the user's values into ones to minimise, and back. Of several, the first objective's.
     pub(crate) fn sign(&self) -> f64 {
-        if self.maximize { -1.0 } else { 1.0 }
+        if self.objectives.first().map_or(self.maximize, |first| first.maximize) {
+            -1.0
+        } else {
+            1.0
+        }
     }
 }
 

@@ -31,7 +31,8 @@ impl Optimizer {
         count: usize,
         are_residuals: bool,
     ) -> Result<Checked<'a>> {
-        let results = results.check(count, are_residuals, self.cx.constraints.shape)?;
+        let objectives = self.cx.objectives.count;
+        let results = results.check(count, are_residuals, objectives, self.cx.constraints.shape)?;
         let (got, first) = (results.residual_count, self.cx.residuals.count);
         if got != first && results.any_success() {
             let amount = |count| match count {
@@ -68,6 +69,11 @@ impl Optimizer {
                 self.failures += 1;
             } else if self.rank(trial.entry.fitness, trial.id) < best {
                 (best, winner) = (self.rank(trial.entry.fitness, trial.id), Some((trial, index)));
+            }
+            if self.cx.objectives.count > 0 {
+                self.offer(trial.entry, Some(trial.id), results.get(index), |run| {
+                    run.point(&trial)
+                });
             }
             self.ledger.buffer.push(trial);
         }
@@ -134,6 +140,13 @@ impl Optimizer {
             return self.assess_failure(row, results, index);
         };
         self.cx.residuals.store(row, results.residuals(index));
+        if let count @ 1.. = self.cx.objectives.count {
+            self.cx.objectives.store(
+                row,
+                results.objectives(index, count),
+                &self.options.objectives,
+            );
+        }
         let (constraints, mut violation) = (&mut self.cx.constraints, 0.0);
         if constraints.count() > 0 {
             constraints.store(row, &evaluation);
@@ -191,7 +204,8 @@ impl Optimizer {
     ) {
         let Some(evaluation) = results.get(index) else { return };
         results.residuals(index).clone_into(&mut self.best_residuals);
-        if fitness < self.best_rank().0 && !self.options.noisy {
+        results.objectives(index, self.cx.objectives.count).clone_into(&mut self.front.best_values);
+        if fitness < self.best_rank().0 && !self.options.noisy && self.front.points.is_empty() {
             // Patience counts in id order, so it waits for the close that holds this trial.
             self.improved_at = (id == ADDED).then_some(self.cx.used);
         }
@@ -227,12 +241,16 @@ impl Optimizer {
                 None => self.cx.rules.forget(row),
             }
             let fitness = self.assess(row, results, index);
+            if self.cx.objectives.count > 0 {
+                self.offer(Entry { row, fitness }, None, results.get(index), |_| point.clone());
+            }
             if !fitness.failed() && self.rank(fitness, ADDED) < self.rank_to_beat() {
                 self.set_best(point, fitness, ADDED, results, index);
             }
             self.search.get_mut().add(&mut self.cx, Entry { row, fitness });
             self.cx.residuals.forget(row);
         }
+        self.choose_compromise();
     }
 
     fn generation_size(&self) -> usize {
@@ -264,8 +282,12 @@ impl Optimizer {
     }
 
     fn close(&mut self, trials: &mut [Trial]) {
-        self.count_patience(trials);
+        let has_front = self.cx.objectives.count > 0;
+        if !has_front {
+            self.count_patience(trials);
+        }
         self.cx.used += trials.len() as u64;
+        let hypervolume = has_front.then(|| self.close_front(trials));
         // The search may give a trial another row.
         let has_residuals = self.cx.residuals.count > 0;
         let rows: Vec<Row> =
@@ -277,7 +299,7 @@ impl Optimizer {
         }
         let best =
             self.best.as_ref().map_or(self.options.sign() * f64::INFINITY, |best| best.value);
-        self.history.record(&self.cx, self.search.get(), trials, best);
+        self.history.record(&self.cx, self.search.get(), trials, best, hypervolume);
     }
 
     fn count_patience(&mut self, trials: &[Trial]) {

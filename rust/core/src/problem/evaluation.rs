@@ -9,7 +9,8 @@ use crate::Result;
 /// constraints, means that its evaluation failed. Plain values convert with `into()`.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Evaluations<'a> {
-    /// One for each point; but for a call that takes residuals, those, row-major.
+    /// One for each point. With several objectives, or in a call that takes residuals, a row of
+    /// them for each point.
     pub values: &'a [f64],
     /// Row-major, the same number for each point. They hold where they are at most 0.
     pub inequalities: &'a [f64],
@@ -34,7 +35,7 @@ pub(crate) struct Evaluation<'a> {
 /// Evaluations whose shape is known to be right.
 pub(crate) struct Checked<'a> {
     all: Evaluations<'a>,
-    /// One for each point.
+    /// One for each point: of several objectives the first, or NaN if any is not finite.
     values: Cow<'a, [f64]>,
     /// For each point; 0 where values were given.
     pub residual_count: usize,
@@ -43,11 +44,12 @@ pub(crate) struct Checked<'a> {
 }
 
 impl<'a> Evaluations<'a> {
-    /// `fixed` is the shape that earlier successes had.
+    /// `objectives` is 0 in a run with one. `fixed` is the shape that earlier successes had.
     pub(crate) fn check(
         self,
         count: usize,
         are_residuals: bool,
+        objectives: usize,
         fixed: Option<(usize, usize)>,
     ) -> Result<Checked<'a>> {
         let width = |name: &str, cells: &[f64]| {
@@ -58,8 +60,21 @@ impl<'a> Evaluations<'a> {
             );
             Ok(cells.len().checked_div(count).unwrap_or(0))
         };
+        if objectives > 0 {
+            ensure!(
+                !are_residuals,
+                "residuals make one objective: leave objectives out, or tell values"
+            );
+            ensure!(
+                self.values.len() == count * objectives,
+                "got {} values for {count} trials of {objectives} objectives",
+                self.values.len()
+            );
+        }
+        let first = |row: &[f64]| if row.iter().all(|v| v.is_finite()) { row[0] } else { f64::NAN };
         let residual_count = if are_residuals { width("residuals", self.values)? } else { 0 };
         let values: Cow<[f64]> = match residual_count {
+            0 if objectives > 0 => self.values.chunks(objectives).map(first).collect(),
             0 => self.values.into(),
             _ => self.values.chunks(residual_count).map(sum_of_squares).collect(),
         };
@@ -110,6 +125,11 @@ impl<'a> Checked<'a> {
     #[inline]
     pub fn residuals(&self, index: usize) -> &'a [f64] {
         &self.all.values[index * self.residual_count..][..self.residual_count]
+    }
+
+    /// The values of `count` objectives.
+    pub fn objectives(&self, index: usize, count: usize) -> &'a [f64] {
+        &self.all.values[index * count..][..count]
     }
 
     pub fn any_success(&self) -> bool {

@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use crate::algorithms::{Algorithm, Crossover, Guidance, Jump, Kind, Strategy};
+use crate::algorithms::{Algorithm, Crossover, Gde3, Guidance, Jump, Kind, Strategy};
 use crate::{Variable, selectors::Selection};
 
 pub(super) trait Mirror {
@@ -106,7 +106,9 @@ macro_rules! stored_as_they_are {
 
 stored_as_they_are!(bool, u16, u32, u64, usize, f64, String, BTreeSet<u64>, BTreeMap<u64, Vec<f64>>);
 // Their stored names are those that users write in their programs, so they are frozen already.
-stored_as_they_are!(Algorithm, Crossover, Guidance, Jump, Kind, Selection, Strategy, Variable);
+stored_as_they_are!(
+    Algorithm, Crossover, Gde3, Guidance, Jump, Kind, Selection, Strategy, Variable
+);
 
 impl<T: Mirror> Mirror for Option<T> {
     type Live = Option<T::Live>;

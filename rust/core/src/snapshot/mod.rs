@@ -7,6 +7,7 @@
 mod mirror;
 mod auto;
 mod common;
+mod several;
 mod v1;
 mod v2;
 
@@ -94,7 +95,8 @@ fn read(bytes: &[u8]) -> Result<Optimizer> {
 }
 
 fn with_current_columns(optimizer: Optimizer) -> Option<Optimizer> {
-    let history = optimizer.history.widened(&optimizer.search.get().strategies())?;
+    let has_front = !optimizer.options.objectives.is_empty();
+    let history = optimizer.history.widened(&optimizer.search.get().strategies(), has_front)?;
     Some(Optimizer { history, ..optimizer })
 }
 

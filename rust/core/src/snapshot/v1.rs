@@ -247,6 +247,7 @@ impl Run {
             cx,
             has_rules: false,
             best_residuals: Vec::new(),
+            front: Default::default(),
             added: Default::default(),
             convergence: Default::default(),
             starts: self.starts,
@@ -281,6 +282,7 @@ impl Options {
             equality_tolerance: self.equality_tolerance,
             tol: None,
             noisy: false,
+            objectives: Vec::new(),
         }
     }
 }
@@ -297,6 +299,7 @@ impl Search {
             batch_size: self.floor,
             rules: Default::default(),
             residuals: Default::default(),
+            objectives: Default::default(),
             tol: None,
         };
         let (parts, thresholds) = self.parts.load();

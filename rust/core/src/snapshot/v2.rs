@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::auto::{Auto, Noisy, Surroundings};
 use super::common::*;
 use super::mirror::Mirror;
+use super::several::{Front, Objective, ObjectiveValues, Several};
 use crate::algorithms::{self as live, Algorithm, Crossover, Guidance, Kind, Strategy};
 use crate::search::{self, Context};
 use crate::selectors::Selection;
@@ -22,6 +23,7 @@ pub(super) struct Run {
     has_rules: bool,
     rules: RuleValues,
     residuals: Residuals,
+    objectives: ObjectiveValues,
     search: Search,
     next_id: u64,
     pending: Vec<Trial>,
@@ -36,6 +38,7 @@ pub(super) struct Run {
     best: Option<Best>,
     best_residuals: Vec<f64>,
     estimate: Option<Estimate>,
+    front: Front,
     told: u64,
     failures: u64,
     improved_at: Option<u64>,
@@ -57,6 +60,7 @@ mirror! {
         "equality_tolerance" => equality_tolerance: Option<f64>,
         "tol" => tol: Option<f64>,
         "noisy" => noisy: bool,
+        "objectives" => objectives: Vec<Objective>,
     }
     struct Estimate = optimizer::Estimate {
         "stderr" => stderr: f64,
@@ -245,6 +249,7 @@ impl<V> Method<V> {
 enum Search {
     Auto(Auto),
     Noisy(Noisy),
+    Several(Several),
     Dpde(Method<Dpde>),
     DmssDePap(Method<()>),
     AdapssJade(Method<()>),
@@ -256,6 +261,7 @@ enum Search {
     Lshade(Method<()>),
     Jso(Method<()>),
     Lsrtde(Method<Lsrtde>),
+    Gde3(Method<()>),
     Custom(Method<Hierarchy>),
 }
 
@@ -265,6 +271,7 @@ impl Search {
         match state {
             Live::Auto(auto) => Self::Auto(Auto::of(auto)),
             Live::Noisy(noisy) => Self::Noisy(Noisy::of(noisy)),
+            Live::Several(own) => Self::Several(Several::store(own)),
             Live::Dpde(own) => Self::Dpde(Method::of(own, Mirror::store(&own.variant))),
             Live::DmssDePap(own) => Self::DmssDePap(Method::of(own, ())),
             Live::AdapssJade(own) => Self::AdapssJade(Method::of(own, ())),
@@ -276,6 +283,7 @@ impl Search {
             Live::Lshade(own) => Self::Lshade(Method::of(own, ())),
             Live::Jso(own) => Self::Jso(Method::of(own, ())),
             Live::Lsrtde(own) => Self::Lsrtde(Method::of(own, Mirror::store(&own.variant))),
+            Live::Gde3(own) => Self::Gde3(Method::of(own, ())),
             Live::Custom(own) => Self::Custom(Method::of(own, Mirror::store(&own.variant))),
         }
     }
@@ -285,6 +293,7 @@ impl Search {
         Some(match self {
             Self::Auto(auto) => Live::Auto(Box::new(auto.load(run)?)),
             Self::Noisy(noisy) => Live::Noisy(Box::new(noisy.load(run)?)),
+            Self::Several(own) => Live::Several(Box::new(own.load())),
             Self::Dpde(own) => Live::Dpde(own.with(Mirror::load)),
             Self::DmssDePap(own) => Live::DmssDePap(own.with(|()| de::Plain)),
             Self::AdapssJade(own) => Live::AdapssJade(own.with(|()| de::Plain)),
@@ -296,6 +305,7 @@ impl Search {
             Self::Lshade(own) => Live::Lshade(own.with(|()| de::Plain)),
             Self::Jso(own) => Live::Jso(own.with(|()| live::jso::State)),
             Self::Lsrtde(own) => Live::Lsrtde(own.with(Mirror::load)),
+            Self::Gde3(own) => Live::Gde3(own.with(|()| de::Plain)),
             Self::Custom(own) => Live::Custom(own.with(Mirror::load)),
         })
     }
@@ -313,6 +323,7 @@ impl Run {
             has_rules: run.has_rules,
             rules: Mirror::store(&cx.rules),
             residuals: Mirror::store(&cx.residuals),
+            objectives: Mirror::store(&cx.objectives),
             search: Search::of(&run.search),
             next_id: ledger.next_id,
             pending: ledger.pending().map(Trial::store).collect(),
@@ -327,6 +338,7 @@ impl Run {
             best: Mirror::store(&run.best),
             best_residuals: run.best_residuals.clone(),
             estimate: Mirror::store(&run.estimate),
+            front: Mirror::store(&run.front),
             told: run.told,
             failures: run.failures,
             improved_at: run.improved_at,
@@ -345,6 +357,7 @@ impl Run {
             constraints: self.constraints.load(),
             rules: self.rules.load(),
             residuals: self.residuals.load(),
+            objectives: self.objectives.load(),
             tol: options.tol,
             budget: self.budget,
             used: self.told.checked_sub(ledger.buffer.len() as u64)?,
@@ -372,6 +385,7 @@ impl Run {
             best,
             best_residuals: self.best_residuals,
             estimate: self.estimate.load(),
+            front: self.front.load(),
             told: self.told,
             failures: self.failures,
             improved_at: self.improved_at,
