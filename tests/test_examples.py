@@ -12,6 +12,7 @@ EXPECTED = {
     "asynchronous_loop.py": r"best 0\.00\d+ after 1200 evaluations",
     "kinetics.py": r"join = 0\.791 \+- 0\.009\nsplit = 0\.138 \+- 0\.006\nreact = 0\.304",
     "mixed_design.py": r"(?s)feasible: True.*'steel'",
+    "trade_off.py": r"\d\d+ designs, from 0\.\d+ kg .* to 9\.\d+ kg",
     "resumed_run.py": r"(?s)stopped after 399.*after 1000.*never stopped: True",
 }
 

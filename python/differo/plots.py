@@ -1,4 +1,4 @@
-"""The papers' pictures. Each function returns a matplotlib figure, to save or to show."""
+"""Pictures of runs and fronts. Each function returns a matplotlib figure, to save or to show."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from differo._engine.result import Result
 from differo._extras import needs
 from differo.experiments import Run, _measures
 from differo.experiments._run import TRACE_SHARES
@@ -16,7 +17,7 @@ with needs("plots"):
     from matplotlib.figure import Figure
     from matplotlib.ticker import EngFormatter, MaxNLocator, PercentFormatter
 
-__all__ = ["boxes", "convergence", "diversity", "strategies", "targets"]
+__all__ = ["boxes", "convergence", "diversity", "front", "strategies", "targets"]
 
 _MAX_PANELS = 120
 _LOG_FLOOR = 1e-8
@@ -110,6 +111,46 @@ def diversity(measured: Mapping[str, Any]) -> Figure:
     balance.legend(frameon=False)
     for axes in (median, centroid, balance):
         _evaluations_axis(axes)
+    return figure
+
+
+def front(result: Result) -> Figure:
+    """The front of a run with several objectives, with its compromise marked.
+
+    Two objectives are drawn against each other. With more, each point is a line across parallel
+    axes, whose best values are at the top.
+    """
+    found = result.front if isinstance(result, Result) else None
+    if found is None:
+        raise ValueError("result must be the Result of a run with several objectives")
+    if not len(found) or result.values is None:
+        raise ValueError("the front is empty, since no feasible point was found")
+    labels = [_escaped(f"{name} ({way})") for name, way in found.objectives.items()]
+    figure, (axes,) = _grid(1, width=1.2 * len(labels))
+    chosen: dict[str, Any] = {"color": "C1", "marker": "D"}
+    if len(labels) == 2:
+        (points,) = axes.plot(*found.values.T, ".")
+        (compromise,) = axes.plot(*result.values, linestyle="", **chosen)
+        axes.set(xlabel=labels[0], ylabel=labels[1])
+    else:
+        low, high = found.values.min(axis=0), found.values.max(axis=0)
+        is_maximized = [way == "max" for way in found.objectives.values()]
+        worst, best = np.where(is_maximized, [low, high], [high, low])
+
+        def heights(values: Any) -> Any:
+            return 1 - (best - values) / np.where(best == worst, 1, best - worst)
+
+        alpha = min(0.6, 4 / math.sqrt(len(found)))
+        points, *_ = axes.plot(heights(found.values).T, color="C0", alpha=alpha, linewidth=0.7)
+        (compromise,) = axes.plot(heights(result.values), **chosen)
+        for place, (bottom, top) in enumerate(zip(worst, best, strict=True)):
+            axes.axvline(place, 0.1, 0.9, color="0.3", linewidth=0.8)
+            axes.text(place, -0.04, f"{bottom:.4g}", ha="center", va="top")
+            axes.text(place, 1.04, f"{top:.4g}", ha="center", va="bottom")
+        axes.set_xticks(range(len(labels)), labels)
+        axes.set_yticks([0, 1], ["worst", "best"])
+        axes.set(xlim=(-0.4, len(labels) - 0.6), ylim=(-0.125, 1.125), frame_on=False)
+    _legend(figure, {"front": points, "compromise": compromise})
     return figure
 
 

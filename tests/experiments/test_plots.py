@@ -111,3 +111,23 @@ def test_diversity_shows_a_run_turn_from_exploration_to_exploitation():
 def test_no_runs_are_refused(plot):
     with pytest.raises(ValueError, match="no runs"):
         plot([])
+
+
+def test_a_front_of_two_objectives_is_drawn_with_its_compromise():
+    opt = differo.Optimizer([(0, 1)], budget=9, objectives={r"$\nope$": "min", "gain": "max"})
+    with pytest.raises(ValueError, match="front is empty"):
+        plots.front(opt.result)
+    opt.tell(opt.ask(3), [[0, 0], [1, 4], [5, 5]])
+    points, compromise = drawn(plots.front(opt.result)).axes[0].lines
+    assert points.get_xydata().tolist() == [[0, 0], [1, 4], [5, 5]]
+    assert compromise.get_xydata().tolist() == [[1, 4]]
+
+
+def test_a_front_of_more_has_the_best_values_at_the_top():
+    opt = differo.Optimizer([(0, 1)], budget=9, objectives={"a": "min", "b": "max", "c": "min"})
+    opt.tell(opt.ask(3), [[0, 0, 7], [1, 4, 7], [5, 5, 7]])
+    lines = drawn(plots.front(opt.result)).axes[0].lines[:4]
+    expected = [[1, 0, 1], [0.8, 0.8, 1], [0, 1, 1], [0.8, 0.8, 1]]
+    assert np.allclose([line.get_ydata() for line in lines], expected)
+    with pytest.raises(ValueError, match="several objectives"):
+        plots.front(differo.Optimizer([(0, 1)]).result)

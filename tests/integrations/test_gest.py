@@ -109,7 +109,7 @@ def test_a_refused_ingest_changes_nothing(bad, cause):
     "fields",
     [
         {"objectives": {}},
-        {"objectives": {"f": "MINIMIZE", "g": "MAXIMIZE"}},
+        {"objectives": {"f": "MINIMIZE", "g": "EXPLORE"}},
         {"objectives": {"f": "EXPLORE"}},
         {"variables": {}},
         {"variables": {"x": [0, 1], "t": "CONTEXTUAL"}},
@@ -149,3 +149,15 @@ def test_an_earlier_run_is_read_as_it_was_stored():
     assert generator.optimizer.result.params == {"x": math.pi, "n": 5, "size": 0.7}
     with pytest.raises(ValueError, match="'3' is not one of"):
         generator.ingest([stored | {"n": "3"}])
+
+
+def test_several_objectives_give_a_front():
+    vocs = VOCS(variables={"x": [-5, 5]}, objectives={"b": "MAXIMIZE", "a": "MINIMIZE"})
+    generator = DifferoGenerator(vocs, budget=100, seed=0)
+    generator.ingest([{"x": 4, "a": 16, "b": None}, {"x": 0, "a": 0, "b": -4}])
+    for _ in range(25):
+        points = generator.suggest(4)
+        generator.ingest([p | {"a": p["x"] ** 2, "b": -((p["x"] - 2) ** 2)} for p in points])
+    front = generator.optimizer.result.front
+    assert len(front) > 40 and front[-1] == {"x": 0, "b": -4, "a": 0}
+    assert front[0] == pytest.approx({"x": 2, "b": 0, "a": 4}, abs=0.2)

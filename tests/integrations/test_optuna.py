@@ -13,7 +13,9 @@ optuna.logging.set_verbosity(optuna.logging.ERROR)
 
 
 class TestOptunasOwnCases(
-    shipped.BasicSamplerTestCase, shipped.RelativeSamplerTestCase, shipped.SingleOnlySamplerTestCase
+    shipped.BasicSamplerTestCase,
+    shipped.RelativeSamplerTestCase,
+    shipped.MultiObjectiveSamplerTestCase,
 ):
     @pytest.fixture
     def sampler(self):
@@ -50,6 +52,27 @@ def test_every_kind_of_parameter_is_searched(direction, sign):
     best = study.best_params
     assert best.pop("kind") is None
     assert best == pytest.approx({"rate": 1e-3, "share": 0.7, "width": 17, "fixed": 0}, rel=0.15)
+
+
+def test_several_objectives_give_a_front():
+    def objective(trial):
+        x, y = trial.suggest_float("f0", -5, 5), trial.suggest_float("y", -5, 5)
+        trial.set_constraint("high", 1 - y)
+        return x**2 + y**2, -((x - 2) ** 2) - y**2
+
+    study = study_of(150, directions=["minimize", "maximize"])
+    study.optimize(objective, n_trials=150)
+    front = sorted(trial.values for trial in study.best_trials)
+    assert len(front) > 40
+    assert (front[0][0], front[-1][1]) == pytest.approx((1, -1), abs=0.1)
+    assert study.sampler.result(study).values.tolist() in front
+
+
+def test_an_algorithm_for_one_objective_is_refused_before_a_trial_is_spent():
+    sampler = DifferoSampler(budget=50, algorithm="lshade")
+    study = study_of(50, sampler=sampler, directions=["minimize"] * 2)
+    with pytest.raises(ValueError, match="lshade takes one objective"):
+        study.optimize(lambda trial: (bowl(trial), 0), n_trials=1)
 
 
 def test_it_needs_no_budget_unless_its_algorithm_does():

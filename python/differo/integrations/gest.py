@@ -29,7 +29,7 @@ _ROUNDING = 1e-3
 
 
 class DifferoGenerator(Generator):  # type: ignore[misc]
-    """Differential evolution over a VOCS with one objective, to minimise or to maximise.
+    """Differential evolution over a VOCS with up to 10 objectives, each to minimise or maximise.
 
     >>> from gest_api.vocs import VOCS
     >>> vocs = VOCS(variables={"x": [-5, 5]}, objectives={"f": "MINIMIZE"})
@@ -58,13 +58,17 @@ class DifferoGenerator(Generator):  # type: ignore[misc]
     ) -> None:
         super().__init__(vocs)
         self.vocs = vocs
-        ((self._objective, goal),) = vocs.objectives.items()
+        ways = {
+            name: "max" if isinstance(goal, _vocs.MaximizeObjective) else "min"
+            for name, goal in vocs.objectives.items()
+        }
         self.optimizer = Optimizer(
             {name: _variable(name, variable) for name, variable in vocs.variables.items()},
             budget=budget,
             algorithm=algorithm,
             seed=seed,
-            maximize=isinstance(goal, _vocs.MaximizeObjective),
+            maximize=list(ways.values()) == ["max"],
+            objectives=ways if len(ways) > 1 else None,
             batch_size=batch_size,
             noisy=noisy,
         )
@@ -76,10 +80,11 @@ class DifferoGenerator(Generator):  # type: ignore[misc]
         if not isinstance(vocs, _vocs.VOCS):
             raise TypeError(f"vocs must be a gest_api VOCS, got {vocs!r:.80}")
         goals = list(vocs.objectives.values())
-        if len(goals) != 1 or not isinstance(
-            goals[0], _vocs.MinimizeObjective | _vocs.MaximizeObjective
-        ):
-            raise ValueError(f"differo needs one objective to MINIMIZE or MAXIMIZE, got {goals}")
+        kinds = _vocs.MinimizeObjective | _vocs.MaximizeObjective
+        if not goals or not all(isinstance(goal, kinds) for goal in goals):
+            raise ValueError(
+                f"differo needs one objective or more, each to MINIMIZE or MAXIMIZE, got {goals}"
+            )
         for name, field in (*vocs.objectives.items(), *vocs.constraints.items()):
             _scalar_kind(name, field)
         if both := vocs.constants.keys() & vocs.variables.keys():
@@ -163,22 +168,23 @@ class DifferoGenerator(Generator):  # type: ignore[misc]
             params = [{name: _field(p, name) for name in self.vocs.variables} for p in others]
             optimizer.add(params, *self._outputs(others))
 
-    def _outputs(self, points: list[_Point]) -> tuple[list[float], list[Any] | None]:
-        values = [self._value(point) for point in points]
+    def _outputs(self, points: list[_Point]) -> tuple[list[list[float]], list[Any] | None]:
+        values = [[_value(point, name) for name in self.vocs.objectives] for point in points]
         limits = [
             [limit.excess(_constraint(point, name)) for name, limit in self._limits]
-            if math.isfinite(value)
+            if all(map(math.isfinite, row))
             else None
-            for point, value in zip(points, values, strict=True)
+            for point, row in zip(points, values, strict=True)
         ]
         return values, limits if self._limits else None
 
-    def _value(self, point: _Point) -> float:
-        if _has_failed(point):
-            return math.nan
-        if self._objective not in point and (_has_id(point) or _is_from_xopt(point)):
-            return _left_out(point, self._objective)
-        return _output(point, self._objective)
+
+def _value(point: _Point, name: str) -> float:
+    if _has_failed(point):
+        return math.nan
+    if name not in point and (_has_id(point) or _is_from_xopt(point)):
+        return _left_out(point, name)
+    return _output(point, name)
 
 
 def _is_from_xopt(point: _Point) -> bool:

@@ -3,7 +3,7 @@
 import math
 import threading
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -30,7 +30,7 @@ _FINISHED = (TrialState.COMPLETE, TrialState.PRUNED, TrialState.FAIL)
 
 
 class DifferoSampler(BaseSampler):
-    """Differential evolution for a study with one objective.
+    """Differential evolution for a study with one objective, or with up to 10.
 
     >>> import optuna
     >>> study = optuna.create_study(sampler=DifferoSampler(budget=60, seed=0))
@@ -87,7 +87,8 @@ class DifferoSampler(BaseSampler):
     def result(self, study: Study) -> Result | None:
         """What the search has found in this study, or None before it has begun.
 
-        `params` has the parameters that it searches, as Optuna gives them.
+        `params` has the parameters that it searches, as Optuna gives them. With several objectives
+        it is the compromise, and the front is the study's `best_trials`.
         """
         with self._lock:
             if trials := study.get_trials(deepcopy=False):
@@ -95,7 +96,8 @@ class DifferoSampler(BaseSampler):
             if self._optimizer is None or (result := self._optimizer.result).x is None:
                 return None
             values = zip(self._space.items(), result.x.tolist(), strict=True)
-            return replace(result, params={n: d.to_external_repr(v) for (n, d), v in values})
+            params = {n: d.to_external_repr(v) for (n, d), v in values}
+            return replace(result, params=params, front=None)
 
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
@@ -134,7 +136,6 @@ class DifferoSampler(BaseSampler):
         param_name: str,
         param_distribution: BaseDistribution,
     ) -> Any:
-        self._raise_error_if_multi_objective(study)
         random = RandomSampler(self._seed_for(trial.number, param_name))
         return random.sample_independent(study, trial, param_name, param_distribution)
 
@@ -154,8 +155,8 @@ class DifferoSampler(BaseSampler):
 
     def _catch_up(self, study: Study, current: int) -> None:
         """Learn from the trials that have finished since the last call, in any process."""
-        self._raise_error_if_multi_objective(study)
         if study.study_name != self._study_name or current in self._finished:
+            self._check(study)
             self._start(study.study_name)
         finished = study.get_trials(deepcopy=False, states=_FINISHED)
         news = [trial for trial in finished if trial.number not in self._finished]
@@ -179,8 +180,8 @@ class DifferoSampler(BaseSampler):
                 budget=self._budget_after(len(news)),
                 algorithm=self._algorithm,
                 seed=self._seed_for(current),
-                maximize=study.direction == StudyDirection.MAXIMIZE,
                 noisy=self._noisy,
+                **_goals(study, space),
             )
             self._space, self._constraints, self._asked = space, sorted(constraints), {}
         for trial in news:
@@ -188,13 +189,20 @@ class DifferoSampler(BaseSampler):
             if self._optimizer is not None:
                 self._learn(study, trial, self._optimizer)
 
+    def _check(self, study: Study) -> None:
+        """Refuse objectives that these settings cannot serve, before a trial is spent."""
+        if len(study.directions) > 1:
+            settings: dict[str, Any] = {"algorithm": self._algorithm, "noisy": self._noisy}
+            Optimizer([(0, 1)], budget=self._budget, **settings, **_goals(study, ()))
+
     def _budget_after(self, finished: int) -> int | None:
         if self._budget is None or finished >= self._budget:
             return self._budget
         return self._budget - finished
 
     def _learn(self, study: Study, trial: FrozenTrial, optimizer: Optimizer) -> None:
-        value = trial.value if trial.state == TrialState.COMPLETE else None
+        values = trial.values if trial.state == TrialState.COMPLETE else None
+        value = values[0] if values and len(values) == 1 else values
         given = trial.constraints
         limits = (
             [[given.get(name, 0.0) for name in self._constraints]] if self._constraints else None
@@ -214,7 +222,7 @@ class DifferoSampler(BaseSampler):
             return
         if asked:
             optimizer.cancel(asked)
-        if value is not None and math.isfinite(value):
+        if values and all(map(math.isfinite, values)):
             with suppress(ValueError):  # Optuna lets an enqueued value lie outside its range
                 optimizer.add([x], [value], limits)
 
@@ -224,6 +232,16 @@ class DifferoSampler(BaseSampler):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._unsearchable = set()  # older pickles lack it
         vars(self).update(state, _lock=threading.RLock())
+
+
+def _goals(study: Study, parameters: Collection[str]) -> dict[str, Any]:
+    """The study's directions, as keywords of `Optimizer`."""
+    ways = ["max" if way == StudyDirection.MAXIMIZE else "min" for way in study.directions]
+    if len(ways) == 1:
+        return {"maximize": ways == ["max"]}
+    # Longer than any parameter's name, so that none is the same.
+    prefix = "f" * max(map(len, parameters), default=1)
+    return {"objectives": {f"{prefix}{index}": way for index, way in enumerate(ways)}}
 
 
 def _covering(old: Any, new: Any) -> Any:
