@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::sites::Site;
 use super::surface::{MAX_FULL, Row};
-use crate::{Space, rng::Rng};
+use crate::{Space, kernels::dot, rng::Rng};
 
 /// The most ordered variables, and the most alternatives to the centre's categories.
 const MAX_ORDERED: usize = 100;
@@ -129,7 +129,13 @@ impl Cloud {
         let share = |&j: &usize| (x[j] - self.mean[j]) / space.width(j);
         let shares: Vec<f64> = space.ordered.iter().map(share).collect();
         let axes = self.axes.chunks_exact(shares.len().max(1)).zip(&self.lengths);
-        axes.map(|(axis, length)| crate::kernels::dot(axis, &shares) / length).collect()
+        axes.map(|(axis, length)| dot(axis, &shares) / length).collect()
+    }
+
+    /// The z of those of the points that are near, and have the centre's categories.
+    pub fn near(&self, space: &Space, points: &[Vec<f64>]) -> Vec<Vec<f64>> {
+        let alike = points.iter().filter(|x| space.unordered.iter().all(|&j| x[j] == self.mean[j]));
+        alike.map(|x| self.z_of(space, x)).filter(|z| dot(z, z) < REACH * z.len() as f64).collect()
     }
 
     /// The sites within its reach.
@@ -140,7 +146,7 @@ impl Cloud {
             let alternatives: Vec<usize> =
                 (0..all.len()).filter(|&number| site.x[all[number].0] == all[number].1).collect();
             let changed = space.unordered.iter().filter(|&&j| site.x[j] != self.mean[j]).count();
-            let square = crate::kernels::dot(&z, &z) / z.len().max(1) as f64;
+            let square = dot(&z, &z) / z.len().max(1) as f64;
             let distance = (square / REACH).max(changed as f64 / 6.0);
             let weight = 1.0 / (1.0 + libm::pow(distance, 6.0));
             (distance < 2.5 && changed == alternatives.len()).then_some(Row {

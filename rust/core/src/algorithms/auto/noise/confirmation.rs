@@ -6,6 +6,9 @@ use serde::{Deserialize, Serialize};
 use super::tally::Tally;
 use crate::search::{Answer, Context, Trial};
 
+/// Outliers matter once they raise the variance by this factor.
+const HEAVY_TAIL: f64 = 3.0;
+
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Confirmation {
     pub x: Vec<f64>,
@@ -55,17 +58,20 @@ impl Confirmation {
         self.results >= self.size - self.size / 5
     }
 
-    /// `None` if every repeat has failed. `noise` is the variance of the values at points like it.
-    pub fn answer(&self, noise: f64) -> Option<Answer> {
+    /// `None` if every repeat has failed. `noise` is the variance of the values at points like it,
+    /// and `tail` the factor by which outliers raise that.
+    pub fn answer(&self, noise: f64, tail: f64) -> Option<Answer> {
         let Tally { count, mean, squares, .. } = self.value;
         // A few counts of events may all be equal by chance.
         let chance = if squares == 0.0 { 2.0 * noise.sqrt() / count } else { 0.0 };
+        // And they may happen to hold none of the outliers that move the true mean.
+        let unseen = if tail > HEAVY_TAIL { (tail * noise / count).sqrt() } else { 0.0 };
         (count > 0.0).then(|| Answer {
             x: self.x.clone(),
             value: mean,
             constraints: self.constraints.iter().map(|tally| tally.mean).collect(),
             residuals: self.residuals.clone(),
-            stderr: self.value.error().max(chance),
+            stderr: self.value.error().max(chance).max(unseen),
             repeats: count as u64,
             id: self.id,
         })

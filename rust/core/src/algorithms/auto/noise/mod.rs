@@ -7,6 +7,7 @@
 mod agenda;
 mod cloud;
 mod confirmation;
+mod edge;
 mod plan;
 mod race;
 mod rounds;
@@ -188,15 +189,16 @@ impl Search for Noisy {
     }
 
     fn take_answer(&mut self) -> Option<Answer> {
+        let tail = self.plan.survey.as_ref().map_or(1.0, |survey| survey.tail);
         let has_news = std::mem::take(&mut self.plan.has_news);
-        self.plan.rounds.current.as_ref().filter(|_| has_news)?.answer(self.plan.noise)
+        self.plan.rounds.current.as_ref().filter(|_| has_news)?.answer(self.plan.noise, tail)
     }
 
     fn add(&mut self, cx: &mut Context, entry: Entry) {
         let plan = &mut self.plan;
         plan.sites.fit_limits(cx);
         plan.sites.record(cx, &snapped(&cx.space, &cx.rows[entry.row]), entry);
-        if plan.sites.all.len() > 2 * plan.capacity(cx) {
+        if plan.sites.all.len() + plan.sites.failed.len() > 2 * plan.capacity(cx) {
             plan.sites.trim(plan.capacity(cx));
         }
         plan.changed = true;

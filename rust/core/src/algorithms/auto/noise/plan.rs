@@ -28,9 +28,9 @@ const LATE: f64 = 0.4;
 /// A population is dismissed after this many generations at least, when its middle members lie
 /// within that many standard deviations of the noise.
 const LEAST_GENERATIONS: u64 = 5;
-const POPULATION_SPREAD: f64 = 1.0;
+const POPULATION_SPREAD: f64 = 2.0;
 /// The portfolio's trials for each of the survey's.
-const PORTFOLIO_SHARE: f64 = 0.15;
+const PORTFOLIO_SHARE: f64 = 0.2;
 /// The race's trials for each of those two's, and the same where no variable is continuous.
 const RACE_SHARE: f64 = 0.06;
 const DISCRETE_RACE_SHARE: f64 = 0.7;
@@ -185,7 +185,7 @@ impl Plan {
             .max(outstanding.count as u64 / 2)
             .min(MAX_ROUND);
         if survey.results - survey.fitted >= size / 2 || is_closing {
-            survey.update(cx, sites, &race.margins);
+            survey.update(cx, sites, &race.margins, &leader.site.x);
             self.agenda.orders.retain(|order| !matches!(order.origin, Origin::Centre));
             let centre = Order { x: survey.centre.clone(), origin: Origin::Centre, times: 2 };
             self.agenda.orders.push_front(centre);

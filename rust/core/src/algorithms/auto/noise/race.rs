@@ -9,7 +9,7 @@ use crate::search::Context;
 /// The standard errors by which a site must beat the survey's centre, and by which it must seem to
 /// before it is repeated.
 const LEAD: f64 = 2.5;
-const PROMISE: f64 = 2.0;
+const PROMISE: f64 = 1.5;
 
 pub(super) struct Race<'a> {
     /// By their means, best first.
@@ -72,7 +72,12 @@ impl<'a> Race<'a> {
         centres.iter().for_each(|centre| all.merge(centre.value()));
         let error = (self.noise[0] / site.value().count).sqrt();
         let is_typical = !self.is_discrete && (site.value().mean - all.mean).abs() < 2.5 * error;
-        let value = if is_typical { all } else { *site.value() };
+        let mut value = if is_typical { all } else { *site.value() };
+        // Unlucky centres are not to hand the lead to a worse site.
+        if let Some(level) = survey.level.filter(|_| !self.is_discrete) {
+            let least = value.mean - 3.0 * value.error_given(self.noise[0]);
+            value.mean = value.mean.min(level.max(least));
+        }
         Some(Leader { site, value, violation: 0.0, is_centre: true })
     }
 

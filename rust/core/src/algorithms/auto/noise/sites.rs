@@ -58,6 +58,8 @@ pub(super) fn snapped(space: &Space, x: &[f64]) -> Vec<f64> {
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(super) struct Sites {
     pub all: Vec<Site>,
+    /// The latest points that failed, and never succeeded before.
+    pub failed: Vec<Vec<f64>>,
     /// Whether any repeat has differed from the one before.
     pub is_noisy: bool,
 }
@@ -71,7 +73,10 @@ impl Sites {
     pub fn record(&mut self, cx: &Context, x: &[f64], entry: Entry) {
         let known = self.all.iter().rposition(|site| site.x == x);
         if entry.fitness.failed() {
-            known.into_iter().for_each(|index| self.all[index].failures += 1.0);
+            match known {
+                Some(index) => self.all[index].failures += 1.0,
+                None => self.failed.push(x.to_vec()),
+            }
             return;
         }
         let index = known.unwrap_or_else(|| {
@@ -103,6 +108,7 @@ impl Sites {
 
     /// Forgets old sites, but for the best and the most repeated, until `capacity` are left.
     pub fn trim(&mut self, capacity: usize) {
+        self.failed.drain(..self.failed.len().saturating_sub(capacity / 2));
         let mut excess = self.all.len().saturating_sub(capacity);
         if excess == 0 {
             return;
@@ -118,12 +124,13 @@ impl Sites {
     }
 
     pub fn is_consistent(&self, space: &Space) -> bool {
-        self.all.iter().all(|site| {
-            space.contains(&site.x)
-                && site.outputs.first().is_some_and(|value| value.count >= 1.0)
-                && site.outputs.len() == self.all[0].outputs.len()
-                && site.outputs.iter().all(Tally::is_valid)
-        })
+        self.failed.iter().all(|x| space.contains(x))
+            && self.all.iter().all(|site| {
+                space.contains(&site.x)
+                    && site.outputs.first().is_some_and(|value| value.count >= 1.0)
+                    && site.outputs.len() == self.all[0].outputs.len()
+                    && site.outputs.iter().all(Tally::is_valid)
+            })
     }
 }
 

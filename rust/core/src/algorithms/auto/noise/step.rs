@@ -11,6 +11,13 @@ pub(super) struct Limit {
     pub margin: f64,
 }
 
+impl Limit {
+    /// The value to reach, if this share of its excess at the centre is to be removed.
+    fn aim(&self, share: f64) -> f64 {
+        (1.0 - share) * (self.surface.level + self.margin).max(0.0) - self.margin
+    }
+}
+
 /// A curvature with its eigenvalues made positive, and no smaller than they can be measured.
 pub(super) struct Bowl {
     pub axes: DMatrix<f64>,
@@ -54,7 +61,7 @@ impl Problem<'_> {
         for share in [1.0, 0.5, 0.2, 0.05, 0.0] {
             for damping in std::iter::once(0.0).chain(dampings.clone()).take(20) {
                 let Some(step) = self.curved(damping, share) else { break };
-                if step.z.norm() <= self.radius {
+                if step.z.norm() <= self.radius && self.keeps_limits(&step.z, share) {
                     return Some(Step { is_cut: damping > 0.0 || share < 1.0, ..step });
                 }
             }
@@ -67,18 +74,24 @@ impl Problem<'_> {
         let mut step = self.straight(&DVector::zeros(self.slope.len()), damping, share)?;
         for _ in 0..if self.limits.is_empty() { 0 } else { 3 } {
             let Some(next) = self.straight(&step.z, damping, share) else { break };
-            step = next;
+            step.z = next.z;
         }
         Some(step)
     }
 
-    /// `share` of each limit's excess at the centre is to be removed.
+    /// Tangents mislead where a step is long and a limit is curved.
+    fn keeps_limits(&self, z: &DVector<f64>, share: f64) -> bool {
+        self.limits.iter().all(|limit| {
+            limit.surface.at(z) - limit.aim(share)
+                <= 1e-3 * limit.surface.slope.norm() * (1e-6 + z.norm())
+        })
+    }
+
     fn straight(&self, from: &DVector<f64>, damping: f64, share: f64) -> Option<Step> {
         let (mut normals, mut room) = (Vec::new(), Vec::new());
-        for Limit { surface, margin } in self.limits {
-            let normal = surface.slope_at(from);
-            let forgiven = (1.0 - share) * (surface.level + margin).max(0.0);
-            room.push(normal.dot(from) - surface.at(from) - margin + forgiven);
+        for limit in self.limits {
+            let normal = limit.surface.slope_at(from);
+            room.push(normal.dot(from) - limit.surface.at(from) + limit.aim(share));
             normals.push(normal.as_slice().to_vec());
         }
         for (row, &(least, most)) in self.shape.row_iter().zip(&self.moves) {

@@ -103,6 +103,14 @@ impl<'a> Design<'a> {
         self.rows.iter().map(|row| row.weight * row.outputs[0].count).sum()
     }
 
+    /// The factor by which outliers raise the variance of the values.
+    pub fn tail(&self) -> f64 {
+        let near = || self.rows.iter().filter(|row| row.weight > 0.5).map(|row| &row.outputs[0]);
+        let freedom: f64 = near().map(Tally::degrees_of_freedom).sum();
+        let plain = near().map(|tally| tally.squares).sum::<f64>() / freedom;
+        (plain / pooled_variance(near())).max(1.0)
+    }
+
     pub fn fit(&self, output: usize) -> Option<Surface> {
         let tallies: Vec<&Tally> = self.rows.iter().map(|row| &row.outputs[output]).collect();
         let near = self.rows.iter().filter(|row| row.weight > 0.5);

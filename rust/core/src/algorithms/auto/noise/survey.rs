@@ -6,6 +6,7 @@ use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use super::cloud::Cloud;
+use super::edge::odds_of_failure;
 use super::sites::{Site, Sites, snapped};
 use super::step::{Bowl, Limit, Problem, Step};
 use super::surface::{Design, Surface};
@@ -16,6 +17,8 @@ use crate::{Space, rng::Rng};
 
 /// The centres whose values tell the level that the survey has reached.
 const RECENT: usize = 4;
+/// The centre is kept where the log odds against a failure are this high.
+const SAFE_ODDS: f64 = 2.0;
 /// The limits that get a surface.
 const MAX_LIMITS: usize = 24;
 /// The factors on the spread after a round.
@@ -51,6 +54,10 @@ pub(super) struct Survey {
     tries: (u32, u32),
     /// Its recent steps, as shares of the box. The spread stretches along them.
     path: Vec<f64>,
+    /// The surface's value at the centre.
+    pub level: Option<f64>,
+    /// The factor by which outliers raise the variance of the values.
+    pub tail: f64,
     /// The samples that have come back, in all and as of the last fit.
     pub results: u64,
     pub fitted: u64,
@@ -92,6 +99,8 @@ impl Survey {
             visited: Vec::new(),
             tries: (0, 0),
             path: vec![0.0; space.ordered.len()],
+            level: None,
+            tail: 1.0,
             results: 0,
             fitted: 0,
         }
@@ -119,12 +128,20 @@ impl Survey {
     }
 
     /// Fits the sites and moves the centre. After new samples, the spread adapts too. `margins`
-    /// say how far below 0 each limit must be to be sure of passing a confirmation.
-    pub fn update(&mut self, cx: &Context, sites: &Sites, margins: &[f64]) -> Option<()> {
+    /// say how far below 0 each limit must be to be sure of passing a confirmation. If the centre
+    /// has failed, it goes back towards `safe`.
+    pub fn update(
+        &mut self,
+        cx: &Context,
+        sites: &Sites,
+        margins: &[f64],
+        safe: &[f64],
+    ) -> Option<()> {
         let space = &cx.space;
         let is_new = std::mem::replace(&mut self.fitted, self.results) < self.results;
-        if let ((0, 1..), Some(last)) = (std::mem::take(&mut self.tries), self.visited.last()) {
-            self.retreat(space, &last.clone());
+        self.level = None;
+        if let (0, 1..) = std::mem::take(&mut self.tries) {
+            self.retreat(space, safe);
             return None;
         }
         let alternatives = self.cloud.alternatives(space);
@@ -132,6 +149,10 @@ impl Survey {
         let objective = design.fit(0)?;
         let mut limits = self.limits(cx, sites, &design, margins);
         let categories = better_categories(&design, &alternatives, &objective, &mut limits);
+
+        let odds = odds_of_failure(&design.rows, &self.cloud.near(space, &sites.failed));
+        limits.extend(odds.map(|surface| Limit { surface, margin: SAFE_ODDS }));
+        self.tail = design.tail();
 
         if !space.ordered.is_empty() {
             let evaluations = design.evaluations();
@@ -151,6 +172,8 @@ impl Survey {
             let is_mixed = (1..space.ordered.len()).contains(&space.continuous.len());
             let held = is_mixed.then(|| self.step(space, &objective, &bowl, &limits, Some(&mean)));
             self.centre = self.cloud.place(space, &held.flatten().as_ref().unwrap_or(&step).z);
+            let z = DVector::from_vec(self.cloud.z_of(space, &self.centre));
+            self.level = Some(objective.at(&z));
             if is_new {
                 let factor = self.growth(sites, &objective, &sum, &bowl, &step, evaluations);
                 self.reshape(space, &bowl, &step, factor);
