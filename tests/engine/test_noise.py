@@ -58,7 +58,7 @@ def test_the_result_is_the_mean_of_the_last_repeats():
     assert len(asked) == result.nfev == 400 and (asked[-20:] == result.x).all()
     assert result.fun == pytest.approx(values[-20:].mean()) and bowl(result.x) < 0.05
     assert has_no_nan(opt.history) and opt.history["best"][-1] == result.fun
-    assert opt.history["use:repeat"][-1] == 1 and opt.history["use:survey"].any()
+    assert opt.history["use:repeat"][-1] == 1 and opt.history["use:smoother"].any()
 
 
 def test_until_a_point_is_repeated_the_result_is_the_first_success():

@@ -81,9 +81,9 @@ pub(crate) enum Origin {
     Step(Kind),
     /// A local searcher measures a slope with it.
     Probe(Kind),
-    /// A noisy run's survey drew it.
-    Surveyed,
-    /// That survey believes it best.
+    /// A noisy run's smoother drew it.
+    Scattered,
+    /// That smoother believes it best.
     Centre,
     /// It has been evaluated before.
     Repeat,
@@ -107,7 +107,7 @@ impl Origin {
     }
 
     pub fn is_for_noise(&self) -> bool {
-        matches!(self, Self::Surveyed | Self::Centre | Self::Repeat)
+        matches!(self, Self::Scattered | Self::Centre | Self::Repeat)
     }
 
     /// Whether one that was read from bytes is in range.

@@ -58,6 +58,15 @@ impl Jacobian {
         Self { columns, normals: vec![vec![0.0; scale.len()]; at.limits.len()], scale, noise }
     }
 
+    /// From each axis's slopes: those of the residuals, and then those of the limits.
+    pub fn given(at: &Point, axes: &[Vec<f64>], noise: f64) -> Self {
+        let m = at.residuals.len();
+        let columns = axes.iter().flat_map(|axis| &axis[..m]).copied().collect();
+        let normal = |k: usize| axes.iter().map(|axis| axis[m + k]).collect();
+        let normals = (0..at.limits.len()).map(normal).collect();
+        Self { columns, normals, scale: vec![1.0; axes.len()], noise }
+    }
+
     fn columns(&self) -> impl Iterator<Item = &[f64]> {
         self.columns.chunks_exact(self.columns.len() / self.scale.len())
     }

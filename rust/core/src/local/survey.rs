@@ -12,6 +12,8 @@ use crate::{Domain, Space, Uncertainty};
 const TOUCHING: f64 = 1e-6;
 /// A variable takes part in a direction if it has this share of the direction's length.
 const INVOLVED: f64 = 0.01;
+/// The noise that is assumed to be left in slopes that were fitted to many samples.
+const FITTED_NOISE: f64 = 2e-4;
 /// A remark names no more variables than this.
 const MAX_NAMES: usize = 8;
 
@@ -118,6 +120,11 @@ impl Survey {
             inverse: inverse.data.into(),
             is_noisy: jacobian.noise > 1e-4,
         })
+    }
+
+    /// From slopes that were fitted to noisy residuals, as [`Jacobian::given`] takes them.
+    pub fn of_noisy_slopes(cx: &Context, at: &Point, axes: &[Vec<f64>]) -> Option<Self> {
+        Self::new(cx, at, &Jacobian::given(at, axes, FITTED_NOISE))
     }
 
     /// How far it is from a point with this sum of squares, if it holds there too. For that it must

@@ -102,7 +102,7 @@ mirror! {
         "bred" => Bred(breeding: Breeding),
         "step" => Step(searcher: Kind),
         "probe" => Probe(searcher: Kind),
-        "surveyed" => Surveyed,
+        "scattered" => Scattered,
         "centre" => Centre,
         "repeat" => Repeat,
     }

@@ -17,7 +17,7 @@ pub(super) struct Order {
     pub times: u64,
 }
 
-/// A survey's round of samples. They come in opposite pairs, which cancels the function's even
+/// A smoother's round of samples. They come in opposite pairs, which cancels the function's even
 /// part out of the slope, and a quarter of the pairs are repeats, which measure the noise.
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub(super) struct Samples {

@@ -1,4 +1,4 @@
-//! The distribution that a survey samples: normal in the ordered variables, with a few categories
+//! The distribution that a smoother samples: normal in the ordered variables, with a few categories
 //! changed.
 
 use nalgebra::{DMatrix, DVector, SymmetricEigen};

@@ -21,7 +21,7 @@ pub(super) struct Confirmation {
     /// The inequalities, and then the equalities.
     constraints: Vec<Tally>,
     /// The means of a fit's residuals.
-    residuals: Vec<f64>,
+    pub residuals: Vec<f64>,
     /// Of the latest success.
     id: u64,
 }

@@ -1,6 +1,6 @@
 //! `auto` for an objective that gives different values at the same point. `docs/noise.md` explains it.
 //!
-//! The portfolio searches as ever while differences stand out from the noise. Then a survey takes
+//! The portfolio searches as ever while differences stand out from the noise. Then a smoother takes
 //! most of the evaluations. A race repeats the points that may be best, and the answer is the mean
 //! of further repeats of its winner.
 
@@ -12,9 +12,10 @@ mod plan;
 mod race;
 mod rounds;
 mod sites;
+mod slopes;
+mod smoother;
 mod step;
 mod surface;
-mod survey;
 mod tally;
 
 use std::borrow::Cow;
@@ -42,13 +43,14 @@ enum Owner<'a> {
     Round(&'a [f64]),
     Order(&'a agenda::Order),
     /// With its position among their own.
-    Survey(&'a survey::Survey, &'a agenda::Samples, u64),
+    Smoother(&'a smoother::Smoother, &'a agenda::Samples, u64),
     Portfolio(usize),
 }
 
 impl Noisy {
     fn owner(&self, position: usize) -> Owner<'_> {
-        let (Plan { rounds, agenda, survey, choice, .. }, position) = (&self.plan, position as u64);
+        let (Plan { rounds, agenda, smoother, choice, .. }, position) =
+            (&self.plan, position as u64);
         let current = rounds.current.as_ref().map(|current| &current.x);
         let point = match position >= self.plan.room() {
             true if rounds.is_final => current,
@@ -58,9 +60,9 @@ impl Noisy {
         if let Some(x) = point {
             return Owner::Round(x);
         }
-        match (agenda.find(position.saturating_sub(rounds.owed)), survey, &agenda.samples) {
+        match (agenda.find(position.saturating_sub(rounds.owed)), smoother, &agenda.samples) {
             (Ok(order), ..) => Owner::Order(order),
-            (Err(rest), Some(survey), Some(samples)) => Owner::Survey(survey, samples, rest),
+            (Err(rest), Some(smoother), Some(samples)) => Owner::Smoother(smoother, samples, rest),
             (Err(rest), ..) => Owner::Portfolio(rest as usize),
         }
     }
@@ -74,7 +76,7 @@ impl Noisy {
             }
             Owner::Round(_) => self.plan.rounds.owed = self.plan.rounds.owed.saturating_sub(1),
             Owner::Order(_) => self.plan.agenda.take_order(),
-            Owner::Survey(..) => {
+            Owner::Smoother(..) => {
                 self.plan.agenda.samples.iter_mut().for_each(|samples| samples.handed += 1);
                 self.plan.charge(true);
             }
@@ -126,13 +128,13 @@ impl Search for Noisy {
                     out.copy_from_slice(&order.x);
                     order.origin
                 }
-                Owner::Survey(survey, samples, position) => {
+                Owner::Smoother(smoother, samples, position) => {
                     let (mut rng, sign) = match proposal.attempt {
                         0 => samples.draw(position, cx.space.free.len()),
                         _ => (proposal.rng, 1.0),
                     };
-                    out.copy_from_slice(&survey.sample(&cx.space, &mut rng, sign));
-                    Origin::Surveyed
+                    out.copy_from_slice(&smoother.sample(&cx.space, &mut rng, sign));
+                    Origin::Scattered
                 }
                 Owner::Portfolio(position) => {
                     let mut own = [Proposal { position, ..*proposal }];
@@ -171,11 +173,14 @@ impl Search for Noisy {
             if let Some(current) = &mut plan.rounds.current {
                 plan.has_news |= current.record(cx, &x, trial) && current.is_ripe();
             }
-            match (trial.origin, &mut plan.survey) {
-                (Origin::Surveyed, Some(survey)) => survey.results += 1,
-                (Origin::Centre, Some(survey)) => survey.visit(x, trial.entry.fitness.failed()),
+            match (trial.origin, &mut plan.smoother) {
+                (Origin::Scattered, Some(smoother)) => smoother.observe(cx, x, trial.entry),
+                (Origin::Centre, Some(smoother)) => smoother.visit(x, trial.entry.fitness.failed()),
                 _ => {}
             }
+        }
+        if plan.has_news && cx.residuals.count > 0 {
+            plan.survey_answer(cx);
         }
         if plan.sites.is_noisy {
             self.portfolio.leave_out(&DESCENTS);
@@ -189,7 +194,7 @@ impl Search for Noisy {
     }
 
     fn take_answer(&mut self) -> Option<Answer> {
-        let tail = self.plan.survey.as_ref().map_or(1.0, |survey| survey.tail);
+        let tail = self.plan.smoother.as_ref().map_or(1.0, |smoother| smoother.tail);
         let has_news = std::mem::take(&mut self.plan.has_news);
         self.plan.rounds.current.as_ref().filter(|_| has_news)?.answer(self.plan.noise, tail)
     }
@@ -239,7 +244,10 @@ impl Search for Noisy {
     }
 
     fn uncertainty(&self, cx: &Context, x: &[f64], value: f64) -> Uncertainty {
-        self.portfolio.uncertainty(cx, x, value)
+        match &self.plan.survey {
+            Some((survey, squares)) => survey.uncertainty(cx, x, *squares),
+            None => self.portfolio.uncertainty(cx, x, value),
+        }
     }
 
     fn members(&self) -> &[Member] {
@@ -247,7 +255,7 @@ impl Search for Noisy {
     }
 
     fn strategies(&self) -> Vec<String> {
-        ["survey", "repeat"]
+        ["smoother", "repeat"]
             .map(String::from)
             .into_iter()
             .chain(self.portfolio.strategies())
@@ -256,7 +264,7 @@ impl Search for Noisy {
 
     fn strategy_of(&self, origin: &Origin) -> Option<usize> {
         match origin {
-            Origin::Surveyed | Origin::Centre => Some(0),
+            Origin::Scattered | Origin::Centre => Some(0),
             Origin::Repeat => Some(1),
             _ => Some(2 + self.portfolio.strategy_of(origin)?),
         }
@@ -267,11 +275,11 @@ impl Search for Noisy {
         let repeats =
             if self.plan.room() == 0 { *size as u64 } else { rounds.owed + agenda.ordered() };
         let repeat = (repeats as f64 / (*size).max(1) as f64).min(1.0);
-        let survey = if agenda.samples.is_some() { 1.0 - repeat } else { 0.0 };
+        let smoother = if agenda.samples.is_some() { 1.0 - repeat } else { 0.0 };
         let others = self.portfolio.probabilities();
-        [survey, repeat]
+        [smoother, repeat]
             .into_iter()
-            .chain(others.iter().map(|p| p * (1.0 - repeat - survey)))
+            .chain(others.iter().map(|p| p * (1.0 - repeat - smoother)))
             .collect()
     }
 

@@ -1,4 +1,4 @@
-//! Shares out a noisy run's evaluations between the portfolio, the survey, the race and the rounds
+//! Shares out a noisy run's evaluations between the portfolio, the smoother, the race and the rounds
 //! of confirmation.
 
 use serde::{Deserialize, Serialize};
@@ -9,18 +9,25 @@ use super::confirmation::Confirmation;
 use super::race::{Leader, Race};
 use super::rounds::Rounds;
 use super::sites::{Site, Sites};
-use super::survey::Survey;
+use super::smoother::Smoother;
 use crate::search::{Context, Origin, Outstanding};
-use crate::{Options, Space, de::Member, local::Point, problem::quantile, rng::Rng};
+use crate::sum_of_squares;
+use crate::{
+    Options, Space,
+    de::Member,
+    local::{Point, Survey},
+    problem::quantile,
+    rng::Rng,
+};
 
 /// The sites that are remembered, and their coordinates.
 const MAX_SITES: usize = 2000;
 const MAX_COORDINATES: usize = 1_000_000;
 /// The trials in a generation, so that memory does not grow with the budget.
 const MAX_ROUND: u64 = 10_000;
-/// A round of samples adds this share to those that the survey has had.
+/// A round of samples adds this share to those that the smoother has had.
 const ROUND_SHARE: f64 = 0.05;
-/// The survey begins once the best sites lie within this many standard deviations of the noise.
+/// The smoother begins once the best sites lie within this many standard deviations of the noise.
 const DROWNED: f64 = 15.0;
 /// This many will do once the search has stalled, or has used that share of the budget.
 const NEARLY_DROWNED: f64 = 100.0;
@@ -29,7 +36,7 @@ const LATE: f64 = 0.4;
 /// within that many standard deviations of the noise.
 const LEAST_GENERATIONS: u64 = 5;
 const POPULATION_SPREAD: f64 = 2.0;
-/// The portfolio's trials for each of the survey's.
+/// The portfolio's trials for each of the smoother's.
 const PORTFOLIO_SHARE: f64 = 0.2;
 /// The race's trials for each of those two's, and the same where no variable is continuous.
 const RACE_SHARE: f64 = 0.06;
@@ -38,7 +45,7 @@ const DISCRETE_RACE_SHARE: f64 = 0.7;
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Plan {
     pub(super) sites: Sites,
-    pub(super) survey: Option<Survey>,
+    pub(super) smoother: Option<Smoother>,
     pub(super) rounds: Rounds,
     pub(super) agenda: Agenda,
     /// The point believed best as of the last generation, and the variance of the values near it.
@@ -55,6 +62,8 @@ pub(crate) struct Plan {
     pub(super) changed: bool,
     /// Whether the current round has an answer that the optimizer has not taken.
     pub(super) has_news: bool,
+    /// In a fit, what the slopes say of the latest answer, and its mean residuals' sum of squares.
+    pub(super) survey: Option<(Survey, f64)>,
     /// The value to minimise that is good enough.
     target: Option<f64>,
     seed: u64,
@@ -83,7 +92,7 @@ impl Plan {
     }
 
     pub(super) fn capacity(&self, cx: &Context) -> usize {
-        let needs_many = self.survey.is_some() || cx.space.continuous.is_empty();
+        let needs_many = self.smoother.is_some() || cx.space.continuous.is_empty();
         let most = if needs_many && self.sites.is_noisy { MAX_SITES } else { MAX_SITES / 8 };
         most.min(MAX_COORDINATES / (cx.space.dimension() + 4 * cx.limit_count())).max(20)
     }
@@ -97,10 +106,10 @@ impl Plan {
         }
     }
 
-    /// The trials before the survey's last centres. It takes a few to settle on a limit.
+    /// The trials before the smoother's last centres. It takes a few to settle on a limit.
     pub(super) fn room_to_search(&self, cx: &Context) -> u64 {
         let closing = if cx.limit_count() > 0 { 6 } else { 2 };
-        self.room().saturating_sub(if self.survey.is_some() { closing } else { 0 })
+        self.room().saturating_sub(if self.smoother.is_some() { closing } else { 0 })
     }
 
     /// Decides what the next generation is to be.
@@ -111,11 +120,12 @@ impl Plan {
         let sites = std::mem::take(&mut self.sites);
         self.sites.is_noisy = sites.is_noisy;
         let race = Race::new(cx, &sites, self.rounds.decisive_size(cx));
-        if let Some(leader) = race.leader(self.survey.as_ref()).filter(|_| !self.rounds.is_final) {
+        if let Some(leader) = race.leader(self.smoother.as_ref()).filter(|_| !self.rounds.is_final)
+        {
             (self.choice, self.noise) = (Some(leader.site.x.clone()), race.noise[0]);
             self.plan_round(cx, outstanding, &leader);
             if sites.is_noisy {
-                self.plan_survey(cx, outstanding, &sites, &race, &leader);
+                self.plan_smoother(cx, outstanding, &sites, &race, &leader);
                 self.plan_race(cx, &race, &leader);
             }
         }
@@ -152,7 +162,7 @@ impl Plan {
         }
     }
 
-    fn plan_survey(
+    fn plan_smoother(
         &mut self,
         cx: &Context,
         outstanding: Outstanding,
@@ -161,33 +171,33 @@ impl Plan {
         leader: &Leader,
     ) {
         let (space, d) = (&cx.space, cx.space.free.len() as u64);
-        let is_overtaken = |survey: &mut Survey| {
+        let is_overtaken = |smoother: &mut Smoother| {
             leader.value.count > 1.0
                 && !leader.is_centre
-                && !survey.covers(space, leader.site)
-                && (survey.results > 40 * d || race.has_favourite(survey))
+                && !smoother.covers(space, leader.site)
+                && (smoother.results > 40 * d || race.has_favourite(smoother))
         };
-        let former = self.survey.take_if(is_overtaken);
-        if self.survey.is_none() && Cloud::suits(space) {
+        let former = self.smoother.take_if(is_overtaken);
+        if self.smoother.is_none() && Cloud::suits(space) {
             let is_elsewhere =
                 |site: &&Site| former.as_ref().is_none_or(|s| !s.covers(space, site));
             let best = race.ranked.iter().copied().filter(is_elsewhere);
             let best: Vec<&Site> = best.take((4 * d).clamp(8, 20 + d) as usize).collect();
             if former.is_some() || self.is_drowned(cx, race, leader, &best) {
-                self.survey = Some(Survey::new(space, &leader.site.x, &best));
+                self.smoother = Some(Smoother::new(space, &leader.site.x, &best));
                 self.portfolio_credit = 0.0;
             }
         }
         let is_closing = self.room_to_search(cx) == 0;
-        let Some(survey) = &mut self.survey else { return };
-        let size = ((ROUND_SHARE * survey.results as f64) as u64)
+        let Some(smoother) = &mut self.smoother else { return };
+        let size = ((ROUND_SHARE * smoother.results as f64) as u64)
             .max(2 * d + 4)
             .max(outstanding.count as u64 / 2)
             .min(MAX_ROUND);
-        if survey.results - survey.fitted >= size / 2 || is_closing {
-            survey.update(cx, sites, &race.margins, &leader.site.x);
+        if smoother.results - smoother.fitted >= size / 2 || is_closing {
+            smoother.update(cx, sites, &race.margins, &leader.site.x);
             self.agenda.orders.retain(|order| !matches!(order.origin, Origin::Centre));
-            let centre = Order { x: survey.centre.clone(), origin: Origin::Centre, times: 2 };
+            let centre = Order { x: smoother.centre.clone(), origin: Origin::Centre, times: 2 };
             self.agenda.orders.push_front(centre);
         }
         let key = Rng::keyed(self.seed, !outstanding.next_id).word();
@@ -220,10 +230,18 @@ impl Plan {
         is_known && (0..race.noise.len()).any(is_close)
     }
 
+    /// The current round of a fit has an answer.
+    pub(super) fn survey_answer(&mut self, cx: &Context) {
+        let both = self.smoother.as_ref().zip(self.rounds.current.as_ref());
+        self.survey = both.and_then(|(smoother, Confirmation { x, residuals, .. })| {
+            Some((smoother.slopes.survey(cx, x, residuals)?, sum_of_squares(residuals)))
+        });
+    }
+
     /// Whether the portfolio's population is to end. Once luck decides between its members, it is of
-    /// more use looking for another basin, and the survey can finish its work.
+    /// more use looking for another basin, and the smoother can finish its work.
     pub(super) fn dismisses(&mut self, members: &[Member]) -> bool {
-        if self.survey.is_none() || self.bred < LEAST_GENERATIONS * members.len().max(1) as u64 {
+        if self.smoother.is_none() || self.bred < LEAST_GENERATIONS * members.len().max(1) as u64 {
             return false;
         }
         let values = || members.iter().map(|member| member.entry.fitness.value).collect();
@@ -235,11 +253,11 @@ impl Plan {
         is_drowned
     }
 
-    /// A trial of the portfolio's or of the survey's has been handed out.
+    /// A trial of the portfolio's or of the smoother's has been handed out.
     pub(super) fn charge(&mut self, is_sample: bool) {
         self.race_credit += if self.is_discrete { DISCRETE_RACE_SHARE } else { RACE_SHARE };
         self.bred += u64::from(!is_sample);
-        self.portfolio_credit += match (is_sample, &self.survey) {
+        self.portfolio_credit += match (is_sample, &self.smoother) {
             (true, _) => PORTFOLIO_SHARE,
             (false, Some(_)) => -1.0,
             (false, None) => 0.0,
@@ -250,9 +268,10 @@ impl Plan {
         let points = self.agenda.orders.iter().map(|order| &order.x).chain(&self.choice);
         points.into_iter().all(|x| cx.space.contains(x))
             && self.sites.is_consistent(&cx.space)
-            && self.survey.as_ref().is_none_or(|survey| survey.is_consistent(&cx.space))
+            && self.smoother.as_ref().is_none_or(|smoother| smoother.is_consistent(&cx.space))
             && self.rounds.current.as_ref().is_none_or(|current| current.is_consistent(cx))
             && self.agenda.orders.iter().all(|order| order.origin.is_for_noise())
+            && self.survey.as_ref().is_none_or(|(survey, _)| survey.is_consistent(&cx.space))
             && self.open <= cx.budget
     }
 }

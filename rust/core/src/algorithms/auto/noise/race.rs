@@ -1,12 +1,12 @@
 //! Which site is believed best, and which others are worth repeating because they may be better.
 
 use super::sites::{Site, Sites, noise_near_best};
-use super::survey::Survey;
+use super::smoother::Smoother;
 use super::tally::Tally;
 use crate::problem::Fitness;
 use crate::search::Context;
 
-/// The standard errors by which a site must beat the survey's centre, and by which it must seem to
+/// The standard errors by which a site must beat the smoother's centre, and by which it must seem to
 /// before it is repeated.
 const LEAD: f64 = 2.5;
 const PROMISE: f64 = 1.5;
@@ -55,9 +55,9 @@ impl<'a> Race<'a> {
         Fitness { violation, value: worse(0) }
     }
 
-    /// The survey's latest centre that is not seen to break a limit. Its surface rests on far more
+    /// The smoother's latest centre that is not seen to break a limit. Its surface rests on far more
     /// values than any one site has, so it has the benefit of the doubt.
-    fn favourite(&self, survey: &Survey) -> Option<Leader<'a>> {
+    fn favourite(&self, smoother: &Smoother) -> Option<Leader<'a>> {
         let find = |x: &Vec<f64>| self.ranked.iter().copied().find(|site| site.x == *x);
         let holds = |site: &&Site| {
             let limits = site.outputs.iter().zip(&self.noise).skip(1);
@@ -66,7 +66,7 @@ impl<'a> Race<'a> {
             })
         };
         let centres: Vec<&Site> =
-            survey.visited.iter().rev().filter_map(find).filter(holds).collect();
+            smoother.visited.iter().rev().filter_map(find).filter(holds).collect();
         let site = *centres.first()?;
         let mut all = Tally::default();
         centres.iter().for_each(|centre| all.merge(centre.value()));
@@ -74,19 +74,19 @@ impl<'a> Race<'a> {
         let is_typical = !self.is_discrete && (site.value().mean - all.mean).abs() < 2.5 * error;
         let mut value = if is_typical { all } else { *site.value() };
         // Unlucky centres are not to hand the lead to a worse site.
-        if let Some(level) = survey.level.filter(|_| !self.is_discrete) {
+        if let Some(level) = smoother.level.filter(|_| !self.is_discrete) {
             let least = value.mean - 3.0 * value.error_given(self.noise[0]);
             value.mean = value.mean.min(level.max(least));
         }
         Some(Leader { site, value, violation: 0.0, is_centre: true })
     }
 
-    pub fn has_favourite(&self, survey: &Survey) -> bool {
-        self.favourite(survey).is_some()
+    pub fn has_favourite(&self, smoother: &Smoother) -> bool {
+        self.favourite(smoother).is_some()
     }
 
-    pub fn leader(&self, survey: Option<&Survey>) -> Option<Leader<'a>> {
-        let favourite = survey.and_then(|survey| self.favourite(survey));
+    pub fn leader(&self, smoother: Option<&Smoother>) -> Option<Leader<'a>> {
+        let favourite = smoother.and_then(|smoother| self.favourite(smoother));
         // One value alone may be an outlier.
         let is_eligible = |site: &&Site| favourite.is_none() || site.value().count >= 3.0;
         let eligible = self.ranked.iter().copied().filter(is_eligible);

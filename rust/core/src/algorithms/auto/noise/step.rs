@@ -1,4 +1,4 @@
-//! The least of a fitted surface near the survey's centre, within the box and the fitted limits.
+//! The least of a fitted surface near the smoother's centre, within the box and the fitted limits.
 
 use nalgebra::{DMatrix, DVector, SymmetricEigen};
 

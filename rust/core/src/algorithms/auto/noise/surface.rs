@@ -18,9 +18,9 @@ pub(super) const MAX_FULL: usize = 20;
 const OUTLYING: f64 = 3.0;
 const PASSES: usize = 3;
 
-/// A site as the survey sees it.
+/// A site as the smoother sees it.
 pub(super) struct Row<'a> {
-    /// The ordered variables, in units of the survey's spread.
+    /// The ordered variables, in units of the smoother's spread.
     pub z: Vec<f64>,
     /// The numbers of the alternatives to the centre's categories that it has.
     pub alternatives: Vec<usize>,
@@ -103,6 +103,11 @@ impl<'a> Design<'a> {
         self.rows.iter().map(|row| row.weight * row.outputs[0].count).sum()
     }
 
+    /// The sites that it rests on.
+    pub fn size(&self) -> f64 {
+        self.rows.iter().map(|row| row.weight).sum()
+    }
+
     /// The factor by which outliers raise the variance of the values.
     pub fn tail(&self) -> f64 {
         let near = || self.rows.iter().filter(|row| row.weight > 0.5).map(|row| &row.outputs[0]);
@@ -136,7 +141,7 @@ impl<'a> Design<'a> {
             for (i, terms) in self.terms.iter().enumerate() {
                 residuals[i] = values[i] - dot(terms, coefficients.as_slice());
             }
-            let size: f64 = self.rows.iter().map(|row| row.weight).sum();
+            let size = self.size();
             let overfit = size / (size - components.len() as f64).max(0.2 * size);
             spreads = self.spreads(&tallies, &residuals, noise, overfit);
             solved = Some((factor, components, typical));

@@ -8,14 +8,15 @@ use serde::{Deserialize, Serialize};
 use super::cloud::Cloud;
 use super::edge::odds_of_failure;
 use super::sites::{Site, Sites, snapped};
+use super::slopes::Slopes;
 use super::step::{Bowl, Limit, Problem, Step};
 use super::surface::{Design, Surface};
 use super::tally::{Tally, pooled_variance};
 use crate::problem::quantile;
-use crate::search::Context;
-use crate::{Space, rng::Rng};
+use crate::search::{Context, Entry};
+use crate::{Space, local::Point, rng::Rng};
 
-/// The centres whose values tell the level that the survey has reached.
+/// The centres whose values tell the level that the smoother has reached.
 const RECENT: usize = 4;
 /// The centre is kept where the log odds against a failure are this high.
 const SAFE_ODDS: f64 = 2.0;
@@ -33,18 +34,18 @@ const RADIUS: f64 = 0.7;
 const RESOLUTION: f64 = 1.5;
 /// The spread narrows once the misfit is this many times the variance of the noise, or the cubic
 /// terms are this many times what chance gives.
-const MAX_MISFIT: f64 = 2.5;
+const MAX_MISFIT: f64 = 1.5;
 const MAX_CUBIC: f64 = 2.5;
 /// It narrows fast where the samples' noise has this many times the variance of the centres'.
 const CALM: f64 = 6.0;
-/// A curvature under this many standard deviations of the scatter calls for a wider spread.
-const FAINT: f64 = 0.3;
+/// That holds only while the curvature is this many standard deviations of the scatter.
+const CLEAR_CURVATURE: f64 = 0.3;
 /// The power of the curvatures by which a round reshapes the spread, and the weight of the path.
 const SHAPE_RATE: f64 = 0.2;
 const PATH_WEIGHT: f64 = 0.1;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Survey {
+pub(super) struct Smoother {
     cloud: Cloud,
     /// The point that it believes best, which may not have been evaluated yet.
     pub centre: Vec<f64>,
@@ -58,6 +59,7 @@ pub(super) struct Survey {
     pub level: Option<f64>,
     /// The factor by which outliers raise the variance of the values.
     pub tail: f64,
+    pub slopes: Slopes,
     /// The samples that have come back, in all and as of the last fit.
     pub results: u64,
     pub fitted: u64,
@@ -90,7 +92,7 @@ impl Lagrangian {
     }
 }
 
-impl Survey {
+impl Smoother {
     /// It begins at `start`, with a spread that covers these sites.
     pub fn new(space: &Space, start: &[f64], sites: &[&Site]) -> Self {
         Self {
@@ -101,6 +103,7 @@ impl Survey {
             path: vec![0.0; space.ordered.len()],
             level: None,
             tail: 1.0,
+            slopes: Slopes::default(),
             results: 0,
             fitted: 0,
         }
@@ -113,6 +116,15 @@ impl Survey {
     pub fn covers(&self, space: &Space, site: &Site) -> bool {
         let rows = self.cloud.rows(space, std::slice::from_ref(site));
         rows.iter().any(|row| row.weight > 0.5 && row.alternatives.is_empty())
+    }
+
+    /// A sample has come back, at the snapped point `x`.
+    pub fn observe(&mut self, cx: &Context, x: Vec<f64>, entry: Entry) {
+        self.results += 1;
+        let is_alike = cx.space.unordered.iter().all(|&j| x[j] == self.centre[j]);
+        if cx.residuals.count > 0 && is_alike && !entry.fitness.failed() {
+            self.slopes.add(&cx.space, &Point { x, ..Point::of(cx, entry) });
+        }
     }
 
     /// A trial of the centre has come back. A rule may have moved it to `x`.
@@ -175,7 +187,7 @@ impl Survey {
             let z = DVector::from_vec(self.cloud.z_of(space, &self.centre));
             self.level = Some(objective.at(&z));
             if is_new {
-                let factor = self.growth(sites, &objective, &sum, &bowl, &step, evaluations);
+                let factor = self.growth(sites, &objective, &sum, &bowl, &step, &design);
                 self.reshape(space, &bowl, &step, factor);
             }
             self.cloud.mean = mean;
@@ -263,17 +275,18 @@ impl Survey {
         sum: &Lagrangian,
         bowl: &Bowl,
         step: &Step,
-        evaluations: f64,
+        design: &Design,
     ) -> f64 {
+        let evaluations = design.evaluations();
         let scatter = sum.noise + sum.misfit;
-        let fits = sum.misfit < MAX_MISFIT * sum.noise;
+        // Repeats average the noise out, but not the misfit.
+        let fits = sum.misfit < MAX_MISFIT * sum.noise * design.size() / evaluations;
         let centres = || self.visited.iter().filter_map(|x| sites.find(x)).map(Site::value);
         // Noise that grows with the function is not escaped by a wider sample.
         let is_calmer_inside = centres().map(Tally::degrees_of_freedom).sum::<f64>() >= 3.0
             && CALM * pooled_variance(centres()) < objective.noise
-            && geometric_mean(&bowl.curvatures) > scatter.sqrt() * FAINT;
-        let is_faint = geometric_mean(&bowl.curvatures)
-            < (FAINT * scatter.sqrt()).max(2.0 * sum.resolution(evaluations));
+            && geometric_mean(&bowl.curvatures) > scatter.sqrt() * CLEAR_CURVATURE;
+        let is_faint = geometric_mean(&bowl.curvatures) < 2.0 * sum.resolution(evaluations);
         if step.is_cut {
             if fits { WIDEN } else { 1.0 }
         } else if is_calmer_inside {
