@@ -195,6 +195,36 @@ def test_a_warm_start_and_an_extension():
     assert opt.result.fun_stderr < first.fun_stderr
 
 
+def test_short_extensions_search_on_and_keep_the_answer_until_there_is_a_better_founded_one():
+    opt, function = make(budget=100, noisy=True), normal(bowl)
+    drive(opt, function)
+    first = opt.result
+    for extension in range(200):
+        opt.extend(3)
+        drive(opt, function)
+        assert extension > 5 or (opt.result.fun, opt.result.fun_stderr) == (
+            first.fun,
+            first.fun_stderr,
+        )
+    assert bowl(opt.result.x) < 0.05 and opt.result.fun_stderr < 1
+
+
+def test_it_finds_the_edge_of_a_region_that_fails():
+    function = normal(lambda x: np.where(x[:, 3] > 2, math.nan, bowl(x)))
+    errors = [bowl(solve(function, budget=2000, seed=seed).x) - 1 for seed in range(3)]
+    assert 0 <= min(errors) and np.median(errors) < 0.4
+
+
+def test_the_error_allows_for_outliers_that_the_repeats_have_missed():
+    rng = np.random.default_rng(0)
+
+    def function(x):
+        return bowl(x) + rng.normal(size=len(x)) + 2 - 50 * (rng.random(len(x)) < 0.04)
+
+    results = [solve(function, budget=400, seed=seed) for seed in range(30)]
+    assert sum(abs(each.fun - bowl(each.x)) < 2 * each.fun_stderr for each in results) >= 24
+
+
 def test_a_snapshot_goes_on_with_the_same_bits():
     one, other = (make(space=MIXED, budget=400, noisy=True) for _ in range(2))
     function = normal(lambda x: x[:, 5] ** 2 + x[:, 1])

@@ -60,6 +60,20 @@ def test_residuals_are_averaged_too():
     assert np.abs(result.residuals).max() < 0.08
 
 
+def test_a_noisy_fit_has_the_standard_errors_of_the_exact_one():
+    rng, t = np.random.default_rng(0), np.linspace(0, 4, 20)
+    measured = 2 * np.exp(-0.7 * t) + 0.1 * rng.normal(size=20)
+
+    def fit(deviation, **options):
+        def residuals(x):
+            simulated = x[0] * np.exp(-x[1] * t) + deviation * rng.normal(size=20)
+            return differo.Outcome(residuals=simulated - measured)
+
+        return differo.minimize(residuals, [(0, 5), (0, 3)], budget=600, seed=0, **options)
+
+    assert fit(0.03, noisy=True).stderr == pytest.approx(fit(0).stderr, rel=0.15)
+
+
 STUDY = """
 [study]
 budget = 200

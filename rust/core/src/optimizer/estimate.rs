@@ -39,9 +39,12 @@ impl Optimizer {
     }
 
     /// The answer replaces the best even if it seems worse, since to keep the better one would keep
-    /// the luckier one.
+    /// the luckier one. But a lone value, whose repeats have all failed, replaces no mean.
     pub(super) fn confirm(&mut self, answer: Answer) {
         let Answer { mut x, value, mut constraints, residuals, stderr, repeats, id } = answer;
+        if repeats < 2 && self.estimate.is_some() {
+            return;
+        }
         self.space().decode(&mut x);
         let equalities =
             constraints.split_off(self.cx.constraints.shape.map_or(0, |shape| shape.0));

@@ -219,12 +219,7 @@ impl Search for Noisy {
 
     fn extend(&mut self, cx: &Context, evaluations: u64) {
         self.plan.open += evaluations;
-        self.plan.rounds.span = if self.plan.rounds.is_final {
-            self.plan.open
-        } else {
-            self.plan.rounds.span.saturating_add(evaluations)
-        };
-        self.plan.rounds.is_final = false;
+        self.plan.rounds.set_budget(cx.budget, self.plan.open);
         self.portfolio.extend(cx, evaluations);
     }
 

@@ -7,7 +7,7 @@ use super::agenda::{Agenda, Order, Samples};
 use super::cloud::Cloud;
 use super::confirmation::Confirmation;
 use super::race::{Leader, Race};
-use super::rounds::Rounds;
+use super::rounds::{Rounds, decisive_size};
 use super::sites::{Site, Sites};
 use super::smoother::Smoother;
 use crate::search::{Context, Origin, Outstanding};
@@ -80,7 +80,7 @@ impl Plan {
         let (seed, target) = (options.seed, options.target.map(|target| options.sign() * target));
         let is_discrete = space.continuous.is_empty();
         let mut plan = Self { open, seed, target, is_discrete, ..Self::default() };
-        plan.rounds.span = open;
+        plan.rounds.set_budget(options.budget.max(open), open);
         plan
     }
 
@@ -109,7 +109,8 @@ impl Plan {
     /// The trials before the smoother's last centres. It takes a few to settle on a limit.
     pub(super) fn room_to_search(&self, cx: &Context) -> u64 {
         let closing = if cx.limit_count() > 0 { 6 } else { 2 };
-        self.room().saturating_sub(if self.smoother.is_some() { closing } else { 0 })
+        let has_end = self.smoother.is_some() && self.rounds.reserve(true) > 0;
+        self.room().saturating_sub(if has_end { closing } else { 0 })
     }
 
     /// Decides what the next generation is to be.
@@ -119,7 +120,7 @@ impl Plan {
         self.sites.trim(self.capacity(cx));
         let sites = std::mem::take(&mut self.sites);
         self.sites.is_noisy = sites.is_noisy;
-        let race = Race::new(cx, &sites, self.rounds.decisive_size(cx));
+        let race = Race::new(cx, &sites, decisive_size(cx));
         if let Some(leader) = race.leader(self.smoother.as_ref()).filter(|_| !self.rounds.is_final)
         {
             (self.choice, self.noise) = (Some(leader.site.x.clone()), race.noise[0]);
@@ -136,7 +137,7 @@ impl Plan {
         let asked = cx.budget - self.open;
         let noise = if self.sites.is_noisy { self.noise.max(f64::MIN_POSITIVE) } else { 0.0 };
         if let Some(size) = self.rounds.due(asked, leader, noise, self.target)
-            && self.room() > 3 * size
+            && (self.room() > 3 * size || self.rounds.reserve(true) == 0)
         {
             let x = leader.site.x.clone();
             self.rounds.begin(Confirmation::new(x, outstanding.next_id, size), asked);

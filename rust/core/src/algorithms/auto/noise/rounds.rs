@@ -25,8 +25,7 @@ pub(super) struct Rounds {
     /// The evaluations that had been asked by its end.
     asked: u64,
     pub is_final: bool,
-    /// The part of the budget that the last round's size follows: what the latest extension left.
-    pub span: u64,
+    reserved: u64,
     /// Whether the next round is to judge convergence, and whether the current one is.
     wants_verdict: bool,
     gives_verdict: bool,
@@ -35,18 +34,30 @@ pub(super) struct Rounds {
     moved: (Vec<f64>, u64, u64),
 }
 
+fn final_size(budget: u64) -> u64 {
+    ((FINAL_SHARE * budget as f64) as u64).max(budget.isqrt()).clamp(3, MAX_REPEATS)
+}
+
+/// The repeats that the round which ends the run is likely to have.
+pub(super) fn decisive_size(cx: &Context) -> u64 {
+    final_size(cx.budget).min(final_size(cx.used.saturating_mul(2)).max(25))
+}
+
 impl Rounds {
-    /// The evaluations that are kept for the last round.
-    pub fn reserve(&self, is_noisy: bool) -> u64 {
-        let span = self.span as f64;
-        let repeats = (FINAL_SHARE * span).max(span.sqrt()) * if is_noisy { 1.0 } else { 0.2 };
-        (repeats as u64).clamp(3, MAX_REPEATS).min(self.span / 2)
+    /// Sets the last round's size, for a run that may still ask `open` trials. An extension that is
+    /// too short for a round as good as the last has none.
+    pub fn set_budget(&mut self, budget: u64, open: u64) {
+        let size = final_size(budget);
+        let has_had_one = self.is_final || (self.reserved == 0 && self.current.is_some());
+        self.reserved = if has_had_one && open < size { 0 } else { size.min(open / 2) };
+        if std::mem::take(&mut self.is_final) {
+            self.asked = budget - open;
+        }
     }
 
-    /// The repeats that the round which ends the run is likely to have.
-    pub fn decisive_size(&self, cx: &Context) -> u64 {
-        let so_far = (FINAL_SHARE * cx.used as f64) as u64;
-        self.reserve(true).min((2 * so_far).max(25)).max(1)
+    /// The evaluations that are kept for the last round.
+    pub fn reserve(&self, is_noisy: bool) -> u64 {
+        if is_noisy { self.reserved } else { (self.reserved / 5).max(3).min(self.reserved) }
     }
 
     /// Without noise, the portfolio says when a search has ended.
