@@ -195,7 +195,7 @@ def test_a_warm_start_and_an_extension():
     assert opt.result.fun_stderr < first.fun_stderr
 
 
-def test_short_extensions_search_on_and_keep_the_answer_until_there_is_a_better_founded_one():
+def test_short_extensions_search_on_and_keep_the_answer_for_a_while():
     opt, function = make(budget=100, noisy=True), normal(bowl)
     drive(opt, function)
     first = opt.result
@@ -212,7 +212,7 @@ def test_short_extensions_search_on_and_keep_the_answer_until_there_is_a_better_
 def test_it_finds_the_edge_of_a_region_that_fails():
     function = normal(lambda x: np.where(x[:, 3] > 2, math.nan, bowl(x)))
     errors = [bowl(solve(function, budget=2000, seed=seed).x) - 1 for seed in range(3)]
-    assert 0 <= min(errors) and np.median(errors) < 0.4
+    assert min(errors) >= 0 and np.median(errors) < 0.4
 
 
 def test_the_error_allows_for_outliers_that_the_repeats_have_missed():

@@ -10,6 +10,8 @@ use crate::search::Context;
 /// before it is repeated.
 const LEAD: f64 = 2.5;
 const PROMISE: f64 = 1.5;
+/// The lead that will do among discrete points that no surface fits.
+const RUGGED_LEAD: f64 = 0.5;
 
 pub(super) struct Race<'a> {
     /// By their means, best first.
@@ -74,7 +76,7 @@ impl<'a> Race<'a> {
         let is_typical = !self.is_discrete && (site.value().mean - all.mean).abs() < 2.5 * error;
         let mut value = if is_typical { all } else { *site.value() };
         // Unlucky centres are not to hand the lead to a worse site.
-        if let Some(level) = smoother.level.filter(|_| !self.is_discrete) {
+        if let Some(level) = smoother.level {
             let least = value.mean - 3.0 * value.error_given(self.noise[0]);
             value.mean = value.mean.min(level.max(least));
         }
@@ -96,7 +98,8 @@ impl<'a> Race<'a> {
         let (value, violation) = (site.value().without_luckiest(), self.bound(site, 1.5).violation);
         let is_beaten = |favourite: &Leader| {
             let errors = [value, favourite.value].map(|tally| tally.error_given(self.noise[0]));
-            let lead = if self.is_discrete { 0.5 } else { LEAD };
+            let has_level = smoother.is_some_and(|smoother| smoother.level.is_some());
+            let lead = if self.is_discrete && !has_level { RUGGED_LEAD } else { LEAD };
             violation == 0.0
                 && value.mean + lead * libm::hypot(errors[0], errors[1]) < favourite.value.mean
         };

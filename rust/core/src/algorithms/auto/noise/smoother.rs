@@ -20,6 +20,9 @@ use crate::{Space, local::Point, rng::Rng};
 const RECENT: usize = 4;
 /// The centre is kept where the log odds against a failure are this high.
 const SAFE_ODDS: f64 = 2.0;
+/// Among discrete points, the surface outweighs repeats only if its misfit is under this share of
+/// the variance of the noise.
+const CLOSE_FIT: f64 = 0.25;
 /// The limits that get a surface.
 const MAX_LIMITS: usize = 24;
 /// The factors on the spread after a round.
@@ -55,7 +58,7 @@ pub(super) struct Smoother {
     tries: (u32, u32),
     /// Its recent steps, as shares of the box. The spread stretches along them.
     path: Vec<f64>,
-    /// The surface's value at the centre.
+    /// The surface's value at the centre, unless repeats of single points are the better guide.
     pub level: Option<f64>,
     /// The factor by which outliers raise the variance of the values.
     pub tail: f64,
@@ -185,7 +188,8 @@ impl Smoother {
             let held = is_mixed.then(|| self.step(space, &objective, &bowl, &limits, Some(&mean)));
             self.centre = self.cloud.place(space, &held.flatten().as_ref().unwrap_or(&step).z);
             let z = DVector::from_vec(self.cloud.z_of(space, &self.centre));
-            self.level = Some(objective.at(&z));
+            let is_close = objective.misfit < CLOSE_FIT * objective.noise;
+            self.level = (is_close || !space.continuous.is_empty()).then(|| objective.at(&z));
             if is_new {
                 let factor = self.growth(sites, &objective, &sum, &bowl, &step, &design);
                 self.reshape(space, &bowl, &step, factor);
