@@ -32,7 +32,9 @@ impl Searcher for Multistart {
                 self.descents.begin(cx, record, best.point(&cx.space.low));
             }
         }
-        let is_due = cx.used >= FIRST_DUE * cx.space.free.len() as u64;
+        // A descent keeps its sample's discrete values, which are seldom right if there are many.
+        let (free, continuous) = (cx.space.free.len() as u64, cx.space.continuous.len() as u64);
+        let is_due = cx.used >= FIRST_DUE * free * (1 + free - continuous);
         if self.descents.current.is_none()
             && self.samples.is_empty()
             && is_due

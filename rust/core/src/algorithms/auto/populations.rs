@@ -148,6 +148,11 @@ impl Searcher for Populations {
         self.method.rewind(Outstanding { count, ..record.outstanding });
         // What the other searchers spend brings the end of the budget nearer.
         let schedule = &mut self.method.de.schedule;
+        let more = sizing::least_horizon(record.workers(cx)).saturating_sub(self.horizon);
+        if more > 0 {
+            schedule.extend(more);
+            self.horizon += more;
+        }
         let left = cx.budget - cx.used + self.buffer.len() as u64;
         schedule.spend(schedule.left().saturating_sub(left) as usize);
         if self.method.de.can_breed()

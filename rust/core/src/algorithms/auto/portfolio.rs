@@ -14,7 +14,7 @@ use crate::search::{Context, Entry, Origin, Outstanding, Proposal, Search, Trial
 use crate::{Uncertainty, kernels::Row, local::Point};
 
 /// In a mixed space the populations have this many evaluations to themselves, for each variable
-/// of the rarer kind.
+/// of the rarer kind. With several of those, they have up to five times as many.
 const MIXED_DELAY: u64 = 40;
 /// The generations over which the populations' progress is measured.
 const POPULATION_TURN: usize = 3;
@@ -85,7 +85,7 @@ impl Portfolio {
         // Only a population moves both kinds of variable at once, so in a mixed space it goes first.
         let continuous = cx.space.continuous.len();
         let fewer = continuous.min(cx.space.free.len() - continuous) as u64;
-        let may_plan = cx.used >= MIXED_DELAY * fewer;
+        let may_plan = cx.used >= MIXED_DELAY * fewer * fewer.min(5);
         // A broad population gains nothing for most of its life, and loses by every cut to that.
         let is_broad = self.populations.method.variant.newest.is_some();
         let most = if is_broad { BESIDE_BROAD } else { f64::INFINITY };

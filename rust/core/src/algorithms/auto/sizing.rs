@@ -22,6 +22,8 @@ const GROWTH_TO_CONVERGE: u64 = 2;
 /// A population takes all that is left if that is less than this many times its own horizon.
 const STRETCH: f64 = 2.5;
 const STRETCH_WITHOUT_MODEL: f64 = 8.0;
+/// A population is paced for at least this many trials for each one that is out at once.
+const LEAST_STEPS: u64 = 100;
 /// A broad population leaves one in this many of the last evaluations for refining its best point.
 const RESERVE: u64 = 25;
 
@@ -78,6 +80,11 @@ pub(super) fn design(settings: &Auto, setup: &Setup, situation: &Situation) -> R
     // A short run must be greedy. A longer one does better to lean less on a model that may be wrong.
     let candidates = (5000 * d / horizon).clamp(8, 24);
     Ok(Design { parts, guided: Guided::new(newest, surrogate, candidates), horizon })
+}
+
+/// The horizon that lets a population take enough steps, where this many trials are out at once.
+pub(super) fn least_horizon(workers: usize) -> u64 {
+    LEAST_STEPS.saturating_mul(workers as u64)
 }
 
 fn sizes(settings: &Auto, setup: &Setup, first: usize, last: usize) -> Result<Sizes> {
