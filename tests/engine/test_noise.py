@@ -134,6 +134,16 @@ def test_a_constraint_that_holds_only_by_luck_is_not_feasible():
     assert not opt.result.feasible and opt.result.stop_reason == "budget"
 
 
+def test_a_target_waits_for_a_constraint_to_hold_clearly():
+    def stop_reason(mean, seed):
+        opt = make(space=BOX[:1], budget=1500, seed=seed, noisy=True, target=100)
+        drive(opt, constraints=normal(lambda x: np.full(len(x), mean), seed))
+        return opt.result.stop_reason
+
+    assert {stop_reason(0.5, seed) for seed in range(8)} == {"budget"}
+    assert {stop_reason(-1.5, seed) for seed in range(8)} == {"target"}
+
+
 def test_exact_constraints_and_rules_are_met_closely():
     least = (np.linalg.norm(CENTRE) - 2) ** 2
     for kind in ("constraints", "equalities"):

@@ -173,6 +173,8 @@ pub(crate) struct Answer {
     pub residuals: Vec<f64>,
     pub stderr: f64,
     pub repeats: u64,
+    /// Whether each inequality's mean is below 0 by its standard error at least.
+    pub is_clearly_inside: bool,
     /// Of the last of them.
     pub id: u64,
 }
@@ -207,7 +209,7 @@ pub(crate) trait Search: Sync {
     fn observe(&mut self, cx: &mut Context, trials: &mut [Trial]);
 
     /// In a noisy run, the answer that those results have confirmed, if they have.
-    fn take_answer(&mut self) -> Option<Answer> {
+    fn take_answer(&mut self, _cx: &Context) -> Option<Answer> {
         None
     }
 

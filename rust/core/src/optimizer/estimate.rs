@@ -12,7 +12,8 @@ const ERRORS: f64 = 3.0;
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Estimate {
     pub stderr: f64,
-    pub repeats: u64,
+    /// Whether it is known well enough, and feasible clearly enough, to reach a target.
+    pub is_trusted: bool,
     /// The violation and the value to minimise, as of the last clear improvement.
     pub record: (f64, f64),
 }
@@ -32,8 +33,8 @@ impl Optimizer {
 
     pub(super) fn has_reached_target(&self) -> bool {
         let (Some(best), Some(target)) = (&self.best, self.options.target) else { return false };
-        let is_trusted = !self.options.noisy
-            || self.estimate.is_some_and(|estimate| estimate.repeats >= Answer::TRUSTED_REPEATS);
+        let is_trusted =
+            !self.options.noisy || self.estimate.is_some_and(|estimate| estimate.is_trusted);
         let sign = self.options.sign();
         is_trusted && best.violation == 0.0 && sign * best.value + self.doubt() <= sign * target
     }
@@ -41,7 +42,8 @@ impl Optimizer {
     /// The answer replaces the best even if it seems worse, since to keep the better one would keep
     /// the luckier one. But a lone value, whose repeats have all failed, replaces no mean.
     pub(super) fn confirm(&mut self, answer: Answer) {
-        let Answer { mut x, value, mut constraints, residuals, stderr, repeats, id } = answer;
+        let is_trusted = answer.repeats >= Answer::TRUSTED_REPEATS && answer.is_clearly_inside;
+        let Answer { mut x, value, mut constraints, residuals, stderr, repeats, id, .. } = answer;
         if repeats < 2 && self.estimate.is_some() {
             return;
         }
@@ -60,7 +62,7 @@ impl Optimizer {
             self.stopped.get_or_insert(Stop::Patience);
         }
         let record = record.unwrap_or((violation, value));
-        self.estimate = Some(Estimate { stderr, repeats, record });
+        self.estimate = Some(Estimate { stderr, is_trusted, record });
         self.best_residuals = residuals;
         self.best = Some(Best {
             x,

@@ -294,7 +294,7 @@ impl Optimizer {
             if has_residuals { trials.iter().map(|t| t.entry.row).collect() } else { Vec::new() };
         self.search.get_mut().observe(&mut self.cx, trials);
         rows.into_iter().for_each(|row| self.cx.residuals.forget(row));
-        if let Some(answer) = self.search.get_mut().take_answer() {
+        if let Some(answer) = self.search.get_mut().take_answer(&self.cx) {
             self.confirm(answer);
         }
         let best =

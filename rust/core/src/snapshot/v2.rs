@@ -64,7 +64,7 @@ mirror! {
     }
     struct Estimate = optimizer::Estimate {
         "stderr" => stderr: f64,
-        "repeats" => repeats: u64,
+        "trusted" => is_trusted: bool,
         "record" => record: (f64, f64),
     }
     enum Stop = crate::Stop {

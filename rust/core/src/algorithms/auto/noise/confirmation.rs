@@ -60,12 +60,13 @@ impl Confirmation {
 
     /// `None` if every repeat has failed. `noise` is the variance of the values at points like it,
     /// and `tail` the factor by which outliers raise that.
-    pub fn answer(&self, noise: f64, tail: f64) -> Option<Answer> {
+    pub fn answer(&self, cx: &Context, noise: f64, tail: f64) -> Option<Answer> {
         let Tally { count, mean, squares, .. } = self.value;
         // A few counts of events may all be equal by chance.
         let chance = if squares == 0.0 { 2.0 * noise.sqrt() / count } else { 0.0 };
         // And they may happen to hold none of the outliers that move the true mean.
         let unseen = if tail > HEAVY_TAIL { (tail * noise / count).sqrt() } else { 0.0 };
+        let mut inequalities = self.constraints.iter().take(cx.constraints.shape?.0);
         (count > 0.0).then(|| Answer {
             x: self.x.clone(),
             value: mean,
@@ -73,6 +74,7 @@ impl Confirmation {
             residuals: self.residuals.clone(),
             stderr: self.value.error().max(chance).max(unseen),
             repeats: count as u64,
+            is_clearly_inside: inequalities.all(|tally| tally.mean + tally.error() <= 0.0),
             id: self.id,
         })
     }

@@ -193,10 +193,10 @@ impl Search for Noisy {
         slots.zip(theirs).for_each(|(slot, judged)| slot.gain = judged.gain);
     }
 
-    fn take_answer(&mut self) -> Option<Answer> {
+    fn take_answer(&mut self, cx: &Context) -> Option<Answer> {
         let tail = self.plan.smoother.as_ref().map_or(1.0, |smoother| smoother.tail);
         let has_news = std::mem::take(&mut self.plan.has_news);
-        self.plan.rounds.current.as_ref().filter(|_| has_news)?.answer(self.plan.noise, tail)
+        self.plan.rounds.current.as_ref().filter(|_| has_news)?.answer(cx, self.plan.noise, tail)
     }
 
     fn add(&mut self, cx: &mut Context, entry: Entry) {
