@@ -101,7 +101,7 @@ def compare_errors(regressions, args):
         found = np.array(list(departures.values()))
         rows[f"{k} D"] = {
             "runs at the minimum": len(found),
-            "without errors": np.isnan(found).sum(),
+            "lacking an error": np.isnan(found).sum(),
             "within 5%": (found <= 0.05).sum(),
             "largest departure": np.nanmax(found, initial=0),
         }

@@ -48,3 +48,21 @@ fn snapshots_from_python_go_on_in_rust() {
         assert_eq!(optimizer.evaluations(), 300);
     }
 }
+
+#[test]
+fn a_line_is_fitted_with_the_textbook_errors() {
+    let misfit =
+        |p: &[f64]| [(-1.0, 0.0), (0.0, 2.0), (1.0, 1.0)].map(|(t, y)| p[0] + p[1] * t - y);
+    let space = Space::from_bounds(&[(-5.0, 5.0); 2]).unwrap();
+    let mut optimizer = Optimizer::new(space, Options::new(30)).unwrap();
+    optimizer.add_residuals(&[2.0, 2.0], &misfit(&[2.0, 2.0])).unwrap();
+    while !optimizer.done() {
+        let batch = optimizer.ask().unwrap();
+        let residuals: Vec<f64> = batch.points().flat_map(misfit).collect();
+        optimizer.tell_residuals(&batch.ids, &residuals).unwrap();
+    }
+    let covariance = optimizer.uncertainty().unwrap().covariance;
+    let found = [optimizer.residuals().unwrap(), &covariance].concat();
+    let expected = [0.5, -1.0, 0.5, 0.5, 0.0, 0.0, 0.75];
+    assert!(found.len() == 7 && found.iter().zip(expected).all(|(a, b)| (a - b).abs() < 1e-5));
+}

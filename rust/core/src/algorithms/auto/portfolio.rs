@@ -25,8 +25,10 @@ const OPERATORS: [(&str, Operator); 3] = [
     ("eigenbasis", Operator::Eigenbasis),
     ("model", Operator::ModelMinimum),
 ];
-/// A searcher's trials are spread over several generations past this many coordinates or residuals.
+/// A searcher's trials are spread over several generations past this many coordinates.
 const MAX_COORDINATES: usize = 5_000_000;
+/// In a fit, anyone's are past this many residuals.
+const MAX_RESIDUALS: usize = 2_000_000;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Portfolio {
@@ -111,9 +113,9 @@ impl Portfolio {
         self.turn = self.shares.choose(&offers, turn as u64);
         // While a searcher waits for results, generations are short, so that it gets them soon.
         let offered: usize = self.turn.iter().map(|&kind| offers[kind as usize].0.trials).sum();
-        let most = MAX_COORDINATES / cx.space.dimension().max(cx.residuals.count);
-        let own = if cx.residuals.count > 0 { own.min(most) } else { own };
-        self.size = if self.turn.is_empty() { own } else { offered.clamp(1, most) };
+        let most = MAX_COORDINATES / cx.space.dimension();
+        let size = if self.turn.is_empty() { own } else { offered.clamp(1, most) };
+        self.size = MAX_RESIDUALS.checked_div(cx.residuals.count).map_or(size, |cap| size.min(cap));
     }
 
     /// Whose is the trial at this position, and its position among that searcher's own.
