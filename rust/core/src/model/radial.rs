@@ -5,22 +5,17 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::kernels::{dot, gram};
 
-/// The radial function's length scale, in radii of the points.
-const LENGTH: f64 = 1.0;
 /// The sizes expected of the trend's terms, beside 1 for the radial part.
-const SLOPE: f64 = 3.0;
-const CURVATURE: f64 = 3.0;
+const SLOPE: f64 = 5.0;
+const CURVATURE: f64 = 5.0;
 /// It keeps the system solvable when points coincide.
 const NUGGET: f64 = 1e-8;
-const STRETCH: f64 = 0.0;
 
 pub(crate) struct Radial {
     centre: Vec<f64>,
     /// The distance from the first point to the furthest.
     pub radius: f64,
-    /// z = (x - centre) * scale.
-    scales: Vec<f64>,
-    /// The points' z, one axis after another.
+    /// The points' z = (x - centre) / radius, one axis after another.
     columns: Vec<f64>,
     /// For each output, a coefficient for each term.
     coefficients: Vec<Vec<f64>>,
@@ -41,8 +36,7 @@ fn decay(s: f64) -> f64 {
 }
 
 #[inline(always)]
-fn radial(distance: f64) -> f64 {
-    let s = distance / LENGTH;
+fn radial(s: f64) -> f64 {
     decay(s) * (1.0 - s / 64.0) * (1.0 + s)
 }
 
@@ -61,23 +55,15 @@ impl Radial {
             return None;
         }
         let d = centre.len();
-        let spreads: Vec<f64> = (0..d)
-            .map(|j| {
-                (points.iter().map(|x| (x[j] - centre[j]).powi(2)).sum::<f64>() / n as f64).sqrt()
-            })
-            .collect();
-        let widest = spreads.iter().copied().fold(0.0, f64::max);
-        let scales: Vec<f64> =
-            spreads.iter().map(|s| libm::pow((s / widest).max(0.03), -STRETCH) / radius).collect();
         let (mut columns, mut trends) = (vec![0.0; n * d], Vec::new());
         for (i, x) in points.iter().enumerate() {
-            let z: Vec<f64> = (0..d).map(|j| (x[j] - centre[j]) * scales[j]).collect();
+            let z: Vec<f64> = (0..d).map(|j| (x[j] - centre[j]) / radius).collect();
             z.iter().enumerate().for_each(|(j, &z)| columns[j * n + i] = z);
             trends.extend(trend(&z));
         }
         let (coefficients, terms) = (Vec::new(), Vec::new());
         let (z, distances) = (vec![0.0; d], vec![0.0; n]);
-        let mut model = Self { centre, radius, scales, columns, coefficients, z, distances, terms };
+        let mut model = Self { centre, radius, columns, coefficients, z, distances, terms };
 
         let mut matrix = gram(&trends, n);
         for (i, column) in matrix.chunks_exact_mut(n).enumerate() {
@@ -107,7 +93,7 @@ impl Radial {
         let distances = &mut self.distances[first..];
         distances.fill(0.0);
         for (j, column) in self.columns.chunks_exact(n).enumerate() {
-            let z = (x[j] - self.centre[j]) * self.scales[j];
+            let z = (x[j] - self.centre[j]) / self.radius;
             distances
                 .iter_mut()
                 .zip(&column[first..])
@@ -133,7 +119,7 @@ impl Radial {
     /// Each output's slopes along the first `axes` axes, at the latest prediction.
     pub fn slopes(&self, axes: usize) -> Vec<Vec<f64>> {
         let (n, d) = (self.distances.len(), self.z.len());
-        let rate = |&distance: &f64| -65.0 / 64.0 * decay(distance / LENGTH) / (LENGTH * LENGTH);
+        let rate = |&distance: &f64| -65.0 / 64.0 * decay(distance);
         let rates: Vec<f64> = self.distances.iter().map(rate).collect();
         let slopes = |own: &Vec<f64>| {
             let pulls: Vec<f64> =
@@ -142,7 +128,7 @@ impl Radial {
             let along = |j: usize| {
                 let radial = total * self.z[j] - dot(&pulls, &self.columns[j * n..][..n]);
                 let trend = SLOPE * own[n + j] + 2.0 * CURVATURE * own[n + d + j] * self.z[j];
-                (radial + trend) * self.scales[j]
+                (radial + trend) / self.radius
             };
             (0..axes).map(along).collect()
         };

@@ -2,30 +2,33 @@
 
 use super::goal::{Goal, Promise};
 use super::guided::Move;
+use super::step;
 use super::view::View;
 use crate::de::{Donors, blend, cross_categories};
 use crate::kernels::{self, Row};
 use crate::rng::Rng;
 use crate::search::Context;
 
-const ALONG_CANDIDATES: f64 = 20.0;
-const CROSS_CANDIDATES: f64 = 20.0;
-const JUMP_CANDIDATES: f64 = 1.0;
-const STEP_CANDIDATES: f64 = 8.0;
 /// The share of candidates that stop at a bound that they would cross. The rest go halfway to it.
 const TO_BOUNDS: f64 = 0.5;
-/// The shortest jump is this many powers of ten below the box's width.
-const JUMP_DECADES: f64 = 1.5;
+/// A jump's reach is the box's width, or up to this many powers of ten less.
+const JUMP_DECADES: f64 = 0.7;
+/// The crossover rate along the front, and the highest for a cross.
 const ALONG_CR: f64 = 0.9;
 const CROSS_CR: f64 = 0.3;
-const CROSS_BASE: f64 = 1.0;
-const NEAR: f64 = 2.0;
+/// An end is pushed further only for a promise of this share of the front's extent.
+const WORTHWHILE: f64 = 1e-4;
+/// Once there is a front, this share of choices pays no heed to the limits, which may have gaps.
+const BOLD: f64 = 0.35;
 
 impl Move {
-    /// How many the model chooses from.
+    /// How many the models choose from. A jump is to go where they would not.
     pub fn candidates(self) -> usize {
-        [ALONG_CANDIDATES, CROSS_CANDIDATES, JUMP_CANDIDATES, STEP_CANDIDATES][self as usize]
-            as usize
+        match self {
+            Self::Along | Self::Cross => 20,
+            Self::Jump => 1,
+            Self::Step => 8,
+        }
     }
 }
 
@@ -33,7 +36,7 @@ impl Move {
 pub(super) struct Nursery<'a> {
     pub cx: &'a Context,
     pub view: &'a View,
-    /// How many there are.
+    /// The population's size.
     pub members: usize,
     pub parent: usize,
     pub neighbours: &'a [usize],
@@ -53,12 +56,11 @@ impl Nursery<'_> {
         }
         let f = rng.between(0.2, 1.0);
         let (base, [plus, minus], cr) = if kind == Move::Cross {
-            let base =
-                if rng.uniform() < CROSS_BASE { self.row(rng.below(self.members)) } else { parent };
+            let base = self.row(rng.below(self.members));
             let cr = CROSS_CR * rng.uniform();
             (base, two_below(self.members, rng).map(|index| self.row(index)), cr)
         } else {
-            let reach = libm::pow(rng.uniform(), NEAR - 1.0) * self.neighbours.len() as f64;
+            let reach = rng.uniform() * self.neighbours.len() as f64;
             let count = (reach as usize).max(4).min(self.neighbours.len());
             (parent, two_below(count, rng).map(|place| self.row(self.neighbours[place])), ALONG_CR)
         };
@@ -92,16 +94,33 @@ impl Nursery<'_> {
         }
     }
 
-    /// Writes the most promising of the move's candidates. Returns its F and CR.
-    pub fn screen(
+    /// Writes the trial that the models favour. Returns its F and CR.
+    pub fn choose(
         &self,
         kind: Move,
         goal: &mut Goal,
         rng: &mut Rng,
         out: &mut [f64],
     ) -> (f64, f64) {
-        // A step mends broken limits afterwards, so its start may be the bolder.
-        let heeds_limits = kind != Move::Step || goal.front.is_empty() || rng.uniform() < 0.5;
+        let settings = self.screen(kind, goal, rng, out);
+        if kind == Move::Step {
+            step::descend(&self.cx.space, goal, rng, out);
+        }
+        // An end that will go no further would be evaluated again and again.
+        if goal.only.is_some() {
+            let [former, new] = [&self.cx.rows[self.row(self.parent)], &*out]
+                .map(|x| goal.promise(x, false, None).loss);
+            if former - new < WORTHWHILE {
+                goal.only = None;
+                return self.choose(kind, goal, rng, out);
+            }
+        }
+        settings
+    }
+
+    /// Writes the most promising of the move's candidates.
+    fn screen(&self, kind: Move, goal: &mut Goal, rng: &mut Rng, out: &mut [f64]) -> (f64, f64) {
+        let heeds_limits = goal.front.is_empty() || rng.uniform() >= BOLD;
         let (mut best, mut candidate) = (None::<(Promise, _)>, out.to_vec());
         for _ in 0..kind.candidates() {
             let settings = self.draw(kind, rng, &mut candidate);

@@ -14,7 +14,6 @@ const MAX_LIMITS: usize = 100;
 const OUTLYING: f64 = 3.0;
 /// The weight of the other objectives, for a trial that is to improve one.
 pub(super) const OTHER_OBJECTIVES: f64 = 0.002;
-const NOVELTY: f64 = 0.0;
 
 /// Lower is better, field by field.
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
@@ -22,7 +21,7 @@ pub(super) struct Promise {
     /// The candidate is a known point, or nearer to a failure than to any success.
     is_futile: bool,
     pub violation: f64,
-    loss: f64,
+    pub loss: f64,
 }
 
 /// By how much scaled values could all worsen before a point of the front dominates them: the
@@ -134,19 +133,16 @@ impl<'a> Goal<'a> {
             return promise;
         }
         let sum: f64 = values.iter().sum();
-        let bonus = NOVELTY * nearest.sqrt();
-        promise.loss = -bonus
-            + match self.only {
-                Some(objective) => values[objective] + OTHER_OBJECTIVES * sum,
-                None if self.front.is_empty() => sum,
-                None => {
-                    let is_level =
-                        |r: &Promise| (r.is_futile, r.violation) == (is_futile, promise.violation);
-                    let floor =
-                        rival.filter(is_level).map_or(f64::MIN, |rival| -rival.loss - bonus);
-                    -lead_over(self.front, values, floor)
-                }
-            };
+        promise.loss = match self.only {
+            Some(objective) => values[objective] + OTHER_OBJECTIVES * sum,
+            None if self.front.is_empty() => sum,
+            None => {
+                let is_level =
+                    |r: &Promise| (r.is_futile, r.violation) == (is_futile, promise.violation);
+                let floor = rival.filter(is_level).map_or(f64::MIN, |rival| -rival.loss);
+                -lead_over(self.front, values, floor)
+            }
+        };
         promise
     }
 }

@@ -1,13 +1,13 @@
 //! `auto` for several objectives. The population is the whole front, as far as it fits. Each trial
-//! comes from one of its members by one of four moves, which share the trials by what they gain.
+//! comes from a known point by one of four moves, which share the trials by what they gain.
 
 use std::collections::VecDeque;
 use std::sync::OnceLock;
 
 use super::candidates::Nursery;
 use super::goal::{Goal, lead_over};
+use super::survival;
 use super::view::View;
-use super::{step, survival};
 use crate::algorithms::Auto;
 use crate::de::{Breeding, Member, Operator};
 use crate::pareto::{self, Extent};
@@ -16,27 +16,28 @@ use crate::rng::Rng;
 use crate::search::{Context, Entry, Trial};
 
 /// The most leaders, for each objective up to the third.
-const LEADERS: f64 = 100.0;
+const LEADERS: usize = 100;
 /// The points that have left the population, and are remembered for the models.
-const OTHERS: f64 = 200.0;
+const OTHERS: usize = 300;
 /// A gain in one objective makes up for at most the inverse of this in another, in scaled units.
 /// Otherwise a point that is best by a hair in one, and terrible in the rest, would set the scales.
-const TRADE: f64 = 0.002;
+const TRADE: f64 = 0.005;
 /// The share of trials that start at an end of the front, and of those, that only push it further.
 const FROM_ENDS: f64 = 0.15;
 const OUTWARDS: f64 = 0.5;
 /// The share that start at any member, dominated or not.
 const FROM_ANY: f64 = 0.1;
+/// The share that start at an infeasible point that is ahead of the front, if there is one. They
+/// reach feasible regions that lie beyond a barrier.
+const FROM_HOPEFULS: f64 = 0.3;
+/// A parent is the best of this many that are drawn.
+const TOURNAMENT: usize = 3;
 /// Each move's least probability.
-const LEAST_SHARE: f64 = 0.1;
+const LEAST_SHARE: f64 = 0.15;
 /// The weight that a move's record keeps at each trial.
 const MEMORY: f64 = 0.99;
 /// By default there is no model past this many evaluations, which suggest a cheap objective.
 const MODELLED: u64 = 20_000;
-const FIRST: f64 = 15.0;
-const LEAST: f64 = 60.0;
-const GENERATION: f64 = 50.0;
-const TOURNAMENT: f64 = 2.0;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Move {
@@ -78,11 +79,11 @@ pub(crate) struct Guided {
 impl Guided {
     /// With the size of its first generation.
     pub fn new(settings: &Auto, dimension: usize, budget: u64) -> (Self, usize) {
-        let share = |parts: f64| (budget as f64 / parts) as usize;
-        let first = share(FIRST).clamp(6, (6 * dimension).clamp(20, 100));
+        let share = |parts: u64| (budget / parts).min(100) as usize;
+        let first = share(10).clamp(6, (6 * dimension).clamp(20, 100));
         let guided = Self {
             model: settings.model,
-            least_size: settings.min_population.unwrap_or(share(LEAST).clamp(8, 40)),
+            least_size: settings.min_population.unwrap_or(share(30).clamp(8, 40)),
             isolation: Vec::new(),
             others: VecDeque::new(),
             extent: None,
@@ -94,7 +95,7 @@ impl Guided {
 
     /// Small while each result changes much.
     pub fn generation_size(cx: &Context) -> usize {
-        (cx.used / GENERATION as u64).clamp(4, 40) as usize
+        (cx.used / 50).clamp(4, 40) as usize
     }
 
     /// Probability matching, on each move's mean gain.
@@ -145,13 +146,13 @@ impl Guided {
                 point.iter_mut().for_each(|value| *value += TRADE * sum);
             }
             let fronts = pareto::fronts(&traded, k);
-            let capacity = (LEADERS as usize * k.min(3)).max(self.least_size);
+            let capacity = (LEADERS * k.min(3)).max(self.least_size);
             let leaders = pareto::thin(&pareto::gather(&traded, k, &fronts[0]), k, capacity);
             (kept, self.isolation) = leaders.iter().map(|&(i, gap)| (fronts[0][i], gap)).unzip();
             survival::fill(&mut kept, &traded, k, &fronts[1..], self.least_size);
         }
         self.others.extend(survival::keep(members, kept, values.len() / k, self.least_size));
-        for entry in self.others.drain(..self.others.len().saturating_sub(OTHERS as usize)) {
+        for entry in self.others.drain(..self.others.len().saturating_sub(OTHERS)) {
             cx.rows.release(entry.row);
         }
         self.extent = self.extent_of(cx, members);
@@ -175,16 +176,19 @@ impl Guided {
         (all.low[0] <= all.high[0]).then_some(extent)
     }
 
-    /// A parent's slot, and the objective that its trial is to improve, if it is only one.
+    /// A parent's index in the view, and the objective that its trial is to improve, if it is only one.
     fn choose_parent(&self, view: &View, size: usize, rng: &mut Rng) -> (usize, Option<usize>) {
         let (leaders, draw) = (self.isolation.len(), rng.uniform());
         if leaders == 0 || draw < FROM_ANY {
             (rng.below(size).min(rng.below(size)), None)
+        } else if draw > 1.0 - FROM_HOPEFULS && !view.hopefuls.is_empty() {
+            let drawn = (0..TOURNAMENT).map(|_| rng.pick(&view.hopefuls));
+            (drawn.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |best| best.0), None)
         } else if draw < FROM_ANY + FROM_ENDS {
             let objective = rng.below(view.ends.len());
             (view.ends[objective], (rng.uniform() < OUTWARDS).then_some(objective))
         } else {
-            let drawn = (0..TOURNAMENT as usize).map(|_| rng.below(leaders));
+            let drawn = (0..TOURNAMENT).map(|_| rng.below(leaders));
             (
                 drawn.max_by(|&a, &b| self.isolation[a].total_cmp(&self.isolation[b])).unwrap_or(0),
                 None,
@@ -210,16 +214,16 @@ impl Guided {
         let goal = extent.and_then(|extent| Goal::new(cx, view, extent, &neighbours, objective));
         let (f, cr) = match goal {
             None => nursery.draw(kind, rng, out),
-            Some(mut goal) => {
-                let settings = nursery.screen(kind, &mut goal, rng, out);
-                if kind == Move::Step {
-                    step::descend(&cx.space, &mut goal, rng, out);
-                }
-                settings
-            }
+            Some(mut goal) => nursery.choose(kind, &mut goal, rng, out),
         };
         let operator = Operator::Pool(kind as u16);
-        Breeding { parent: members[slot].id, slot: slot as u32, operator, f, cr }
+        Breeding {
+            parent: members.get(slot).map_or(u64::MAX, |member| member.id),
+            slot: slot as u32,
+            operator,
+            f,
+            cr,
+        }
     }
 
     pub fn is_consistent(&self, cx: &Context, members: &[Member]) -> bool {

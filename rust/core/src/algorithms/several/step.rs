@@ -8,17 +8,16 @@ use crate::rng::Rng;
 
 /// The lengths of successive moves, as shares of the first. The last ones only mend limits.
 const LENGTHS: [f64; 5] = [1.0, 0.6, 0.3, 0.0, 0.0];
-/// The first move's length is the model's radius times at most this, and up to so many powers of
-/// ten less.
-const REACH: f64 = 1.0;
-const DECADES: f64 = 1.5;
+/// The first move's length is the model's radius, or up to this many powers of ten less.
+const DECADES: f64 = 0.8;
 /// A step aims this far inside a limit, in units of the limit's typical size.
 const MARGIN: f64 = 0.003;
-const WEIGHTED: f64 = 0.0;
+/// The share of steps that lower a random mix of the objectives, and not each of them.
+const WEIGHTED: f64 = 0.5;
 
-/// Moves x to the most promising point on a path along which all objectives fall.
+/// Moves x to the most promising point on a path that leads downhill.
 pub(super) fn descend(space: &Space, goal: &mut Goal, rng: &mut Rng, x: &mut [f64]) {
-    let reach = REACH * goal.model.radius * libm::exp10(-DECADES * rng.uniform());
+    let reach = goal.model.radius * libm::exp10(-DECADES * rng.uniform());
     let mut best = goal.promise(x, true, None);
     let (mut at, mut promise) = (x.to_vec(), best);
     let weights: Option<Vec<f64>> = match goal.only {

@@ -1,6 +1,7 @@
 //! What `auto` knows as of the last close, in the form that breeding needs. It is not stored.
 
 use super::Guided;
+use super::goal::lead_over;
 use crate::Space;
 use crate::de::Member;
 use crate::search::{Context, Entry};
@@ -10,8 +11,8 @@ const MAX_CATEGORIES: u64 = 16;
 /// The feature of the category that a point has. Two categories are then half a box apart.
 const CATEGORY: f64 = 0.35;
 /// A model is fitted to this many points for each variable, and this many more.
-const NEIGHBOURS: f64 = 4.0;
-const EXTRA_NEIGHBOURS: f64 = 20.0;
+const NEIGHBOURS: usize = 4;
+const EXTRA_NEIGHBOURS: usize = 20;
 const MAX_NEIGHBOURS: usize = 120;
 
 #[derive(Debug, Clone)]
@@ -26,6 +27,8 @@ pub(crate) struct View {
     pub(super) front: Vec<f64>,
     /// For each objective, the leader that is best in it.
     pub(super) ends: Vec<usize>,
+    /// The infeasible entries that are ahead of the front, with their lead for each unit of violation.
+    pub(super) hopefuls: Vec<(usize, f64)>,
 }
 
 /// Appends a point's features: its ordered coordinates in the unit box, and then its categories.
@@ -54,11 +57,20 @@ impl View {
         let values = entries[..leaders].iter().flat_map(|entry| cx.objectives.of(entry.row));
         let values: Vec<f64> = values.copied().collect();
         let front = guided.extent.as_ref().map_or(Vec::new(), |extent| extent.scaled(&values));
-        let count = (NEIGHBOURS * cx.space.free.len() as f64 + EXTRA_NEIGHBOURS) as usize;
+        let hopeful = |(index, entry): (usize, &Entry)| {
+            let violation = entry.fitness.violation;
+            let is_infeasible = leaders > 0 && violation > 0.0 && !entry.fitness.failed();
+            let extent = guided.extent.as_ref().filter(|_| is_infeasible)?;
+            let lead = lead_over(&front, &extent.scaled(cx.objectives.of(entry.row)), 0.0);
+            (lead > 0.0).then(|| (index, lead / violation))
+        };
+        let hopefuls = entries.iter().enumerate().filter_map(hopeful).collect();
+        let count = NEIGHBOURS * cx.space.free.len() + EXTRA_NEIGHBOURS;
         Self {
             width: features.len() / entries.len().max(1),
             neighbour_count: count.min(MAX_NEIGHBOURS),
             ends: crate::pareto::ends(&front, k),
+            hopefuls,
             entries,
             features,
             front,
