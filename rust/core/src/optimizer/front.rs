@@ -1,7 +1,7 @@
 //! The front of a run with several objectives, its compromise, and the stops that depend on it.
 
 use super::{Best, Optimizer, Stop};
-use crate::pareto::{self, Extent, covers, lexicographic};
+use crate::pareto::{self, Extent, Rays, lexicographic};
 use crate::problem::Evaluation;
 use crate::search::{Entry, Trial};
 
@@ -19,11 +19,15 @@ const CHECKS: u32 = 2;
 pub(crate) struct Front {
     /// To be minimised, row-major, in lexicographic order.
     pub values: Vec<f64>,
-    pub points: Vec<Best>,
+    /// Boxed, because most insertions shift hundreds of them.
+    #[allow(clippy::vec_box)]
+    pub points: Vec<Box<Best>>,
     /// The best point's values, as they were told.
     pub best_values: Vec<f64>,
     /// What the history's hypervolume is scaled to. It is fixed once there is a feasible point.
     pub frame: Option<Extent>,
+    /// With many objectives, the estimate of that hypervolume.
+    pub rays: Rays,
     /// The values at the last check of convergence, and the evaluations used by then.
     pub former: Vec<f64>,
     pub checked_at: u64,
@@ -47,20 +51,21 @@ impl Front {
             let number = |id: Option<u64>| id.unwrap_or(u64::MAX);
             return (number(id) < number(self.points[place].id)).then_some(place);
         }
-        let rivals = if k == 2 { 1 } else { place };
-        (!(0..place).rev().take(rivals).any(|i| covers(row(i), values))).then_some(place)
+        let first_rival = if k == 2 { place.saturating_sub(1) } else { 0 };
+        (!pareto::is_covered(values, &self.values[first_rival * k..place * k])).then_some(place)
     }
 
     fn insert(&mut self, place: usize, values: &[f64], point: Best) {
         let k = values.len();
-        let later = self.values[place * k..].chunks_exact(k).zip(place..);
-        let beaten: Vec<usize> =
-            later.filter(|(other, _)| covers(values, other)).map(|(_, i)| i).collect();
-        for &i in beaten.iter().rev() {
+        let beaten = pareto::covered_by(values, &self.values[place * k..]);
+        for i in beaten.into_iter().rev().map(|offset| place + offset) {
             self.points.remove(i);
             self.values.drain(i * k..(i + 1) * k);
         }
-        self.points.insert(place, point);
+        self.points.insert(place, Box::new(point));
+        if let Some(frame) = self.frame.as_ref().filter(|_| k > Rays::EXACT) {
+            self.rays.add(&frame.scaled(values));
+        }
         self.values.splice(place * k..place * k, values.iter().copied());
     }
 
@@ -71,7 +76,6 @@ impl Front {
     fn thin(&mut self, k: usize, capacity: usize) {
         if self.points.len() > capacity {
             let kept = pareto::thin(&self.extent(k).scaled(&self.values), k, capacity * 4 / 5);
-            let kept: Vec<usize> = kept.into_iter().map(|(index, _)| index).collect();
             self.values = pareto::gather(&self.values, k, &kept);
             let mut index = 0..;
             self.points.retain(|_| index.next().is_some_and(|i| kept.binary_search(&i).is_ok()));
@@ -103,8 +107,8 @@ impl Optimizer {
     /// The feasible points that no other dominates, from the best in the first objective to the
     /// worst, and their values as they were told, row-major. Empty in a run with one objective.
     /// Past 1,000 points it is thinned.
-    pub fn front(&self) -> (&[Best], Vec<f64>) {
-        (&self.front.points, self.as_told(&self.front.values))
+    pub fn front(&self) -> (Vec<&Best>, Vec<f64>) {
+        (self.front.points.iter().map(AsRef::as_ref).collect(), self.as_told(&self.front.values))
     }
 
     /// The best point's value in each of several objectives. Empty until there is one.
@@ -151,7 +155,7 @@ impl Optimizer {
         if k > 0
             && let Some(index) = self.front.compromise(k)
         {
-            self.best = Some(self.front.points[index].clone());
+            self.best = Some(Best::clone(&self.front.points[index]));
             self.front.best_values = self.as_told(&self.front.values[index * k..][..k]);
         }
     }
@@ -165,7 +169,7 @@ impl Optimizer {
             self.choose_compromise();
         }
         self.check_convergence_of_front();
-        let Front { values, frame, .. } = &mut self.front;
+        let Front { values, frame, rays, .. } = &mut self.front;
         if values.is_empty() {
             return 0.0;
         }
@@ -174,13 +178,25 @@ impl Optimizer {
             let told = successes.map(|trial| self.cx.objectives.of(trial.entry.row));
             Extent::of(told.chain(values.chunks_exact(k)), k)
         });
-        pareto::hypervolume(&frame.scaled(values), k)
+        if k <= Rays::EXACT {
+            return pareto::hypervolume(&frame.scaled(values), k);
+        }
+        if rays.reaches.is_empty() {
+            frame.scaled(values).chunks_exact(k).for_each(|point| rays.add(point));
+        }
+        rays.volume(k)
     }
 
     /// A generation is an improvement if one of its trials is on the front, or is the best point.
     fn count_patience_of_front(&mut self, trials: &[Trial]) {
         let Some(patience) = self.options.patience else { return };
-        let ids = self.front.points.iter().chain(&self.best).filter_map(|point| point.id);
+        let ids = self
+            .front
+            .points
+            .iter()
+            .map(AsRef::as_ref)
+            .chain(&self.best)
+            .filter_map(|point| point.id);
         let mut places = ids.map(|id| trials.binary_search_by_key(&id, |trial| trial.id));
         if places.any(|place| place.is_ok()) {
             self.improved_at = Some(self.cx.used);

@@ -1,13 +1,27 @@
 //! Kernels for sets of points with several objectives. A set is a row-major table of finite values
 //! with `k` columns, all of which are minimised.
 
+/// Calls a function whose last argument is the number of objectives. The usual numbers become
+/// constants, so that its loops over them are unrolled.
+macro_rules! unrolled {
+    ($function:ident($($argument:expr),*; $k:expr)) => {
+        match $k {
+            2 => $function($($argument,)* 2),
+            3 => $function($($argument,)* 3),
+            4 => $function($($argument,)* 4),
+            5 => $function($($argument,)* 5),
+            k => $function($($argument,)* k),
+        }
+    };
+}
+
 mod sorting;
 mod spreading;
 mod volume;
 
-pub(crate) use sorting::{covers, fronts, lexicographic};
-pub(crate) use spreading::{ends, prune_by_crowding, thin};
-pub(crate) use volume::hypervolume;
+pub(crate) use sorting::{covered_by, covers, fronts, is_covered, lexicographic};
+pub(crate) use spreading::{ends, isolation, prune_by_crowding, thin};
+pub(crate) use volume::{Rays, hypervolume};
 
 /// The least and the greatest value of each objective.
 #[derive(Debug, Clone)]
@@ -21,7 +35,8 @@ impl Extent {
         let (mut low, mut high) = (vec![f64::MAX; k], vec![f64::MIN; k]);
         for point in points {
             for ((low, high), &value) in low.iter_mut().zip(&mut high).zip(point) {
-                (*low, *high) = (low.min(value), high.max(value));
+                *low = if value < *low { value } else { *low };
+                *high = if value > *high { value } else { *high };
             }
         }
         Self { low, high }
@@ -44,8 +59,11 @@ impl Extent {
 
     /// The shares of a whole table.
     pub fn scaled(&self, values: &[f64]) -> Vec<f64> {
-        let columns = (0..self.low.len()).cycle();
-        values.iter().zip(columns).map(|(&value, j)| self.share(j, value)).collect()
+        let (k, mut shares) = (self.low.len(), values.to_vec());
+        for j in 0..k {
+            shares.chunks_exact_mut(k).for_each(|point| point[j] = self.share(j, point[j]));
+        }
+        shares
     }
 }
 

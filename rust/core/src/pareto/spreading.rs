@@ -1,5 +1,8 @@
 //! Two ways to choose some of a front's points so that they stay well spread.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
 /// The index of each objective's least value.
 pub(crate) fn ends(values: &[f64], k: usize) -> Vec<usize> {
     let count = values.len() / k;
@@ -8,52 +11,72 @@ pub(crate) fn ends(values: &[f64], k: usize) -> Vec<usize> {
     (0..k).filter_map(end).collect()
 }
 
+/// The squared distance from point i to the nearest other that stays, and that one's index.
+#[inline(always)]
+fn nearest(values: &[f64], stays: &[bool], i: usize, k: usize) -> (f64, usize) {
+    let (own, mut found) = (&values[i * k..][..k], (f64::MAX, i));
+    // Once the first objective alone is further off than the nearest point, so are the rest.
+    for step in [-1, 1] {
+        let mut index = i.wrapping_add_signed(step);
+        while index < stays.len() {
+            let other = &values[index * k..][..k];
+            let mut distance = (own[0] - other[0]) * (own[0] - other[0]);
+            if distance >= found.0 {
+                break;
+            }
+            for j in 1..k {
+                distance += (own[j] - other[j]) * (own[j] - other[j]);
+            }
+            if distance < found.0 && stays[index] {
+                found = (distance, index);
+            }
+            index = index.wrapping_add_signed(step);
+        }
+    }
+    found
+}
+
 /// Drops one of the two closest points until `size` are left: the one that is nearer to being
 /// dominated by the other, but never an objective's best. The points are scaled, and ascend in the
-/// first objective. Returns each index that stays, with the squared distance to its nearest.
-pub(crate) fn thin(values: &[f64], k: usize, size: usize) -> Vec<(usize, f64)> {
+/// first objective. Returns the indices that stay.
+pub(crate) fn thin(values: &[f64], k: usize, size: usize) -> Vec<usize> {
+    if values.len() / k <= size {
+        return (0..values.len() / k).collect();
+    }
     let (count, ends) = (values.len() / k, ends(values, k));
     let point = |i: usize| &values[i * k..][..k];
-    let nearest = |i: usize, stays: &[bool]| {
-        let mut found = (f64::MAX, i);
-        // Once the first objective alone is further off than the nearest point, so are the rest.
-        let mut is_in_reach = |other: usize| {
-            let squares = point(i).iter().zip(point(other)).map(|(a, b)| (a - b) * (a - b));
-            let distance = squares.sum::<f64>();
-            if stays[other] && distance < found.0 {
-                found = (distance, other);
-            }
-            let gap = point(i)[0] - point(other)[0];
-            gap * gap < found.0
-        };
-        _ = (0..i).rev().all(&mut is_in_reach);
-        _ = (i + 1..count).all(&mut is_in_reach);
-        found
-    };
     let lead = |a: usize, b: usize| {
         point(a).iter().zip(point(b)).fold(f64::MIN, |lead, (a, b)| lead.max(b - a))
     };
 
     let mut stays = vec![true; count];
-    let (mut distances, mut neighbours): (Vec<f64>, Vec<usize>) =
-        (0..count).map(|i| nearest(i, &stays)).unzip();
-    for _ in size.max(k)..count {
-        let mut closest = (f64::INFINITY, 0);
-        for (i, &distance) in distances.iter().enumerate() {
-            if distance < closest.0 && !ends.contains(&i) {
-                closest = (distance, i);
-            }
+    // The bits of numbers that are not negative sort as they do.
+    let pair = |i: usize, stays: &[bool]| {
+        let (distance, other) = unrolled!(nearest(values, stays, i; k));
+        Reverse((distance.to_bits(), i, other))
+    };
+    let mut queue: BinaryHeap<_> =
+        (0..count).filter(|i| !ends.contains(i)).map(|i| pair(i, &stays)).collect();
+    let mut left = count;
+    // Distances only grow, so one whose other point has gone is renewed when its turn comes.
+    while left > size.max(k)
+        && let Some(Reverse((_, a, b))) = queue.pop()
+    {
+        if stays[a] && stays[b] {
+            stays[if ends.contains(&b) || lead(a, b) <= lead(b, a) { a } else { b }] = false;
+            left -= 1;
         }
-        let (a, b) = (closest.1, neighbours[closest.1]);
-        let dropped = if ends.contains(&b) || lead(a, b) <= lead(b, a) { a } else { b };
-        (stays[dropped], distances[dropped]) = (false, f64::INFINITY);
-        for i in 0..count {
-            if neighbours[i] == dropped && stays[i] {
-                (distances[i], neighbours[i]) = nearest(i, &stays);
-            }
+        if stays[a] {
+            queue.push(pair(a, &stays));
         }
     }
-    distances.into_iter().enumerate().filter(|&(i, _)| stays[i]).collect()
+    (0..count).filter(|&i| stays[i]).collect()
+}
+
+/// Each point's squared distance to the nearest other. They ascend in the first objective.
+pub(crate) fn isolation(values: &[f64], k: usize) -> Vec<f64> {
+    let stays = &vec![true; values.len() / k];
+    (0..stays.len()).map(|i| unrolled!(nearest(values, stays, i; k)).0).collect()
 }
 
 /// Drops the point of least crowding distance until `size` are left, and renews its neighbours'
@@ -74,28 +97,26 @@ pub(crate) fn prune_by_crowding(values: &[f64], k: usize, size: usize) -> Vec<us
             (Some(before), Some(after)) => values[after * k + j] - values[before * k + j],
             _ => f64::INFINITY,
         };
-        // The bits of numbers that are not negative sort as they do.
         (0..k).map(side).sum::<f64>().abs().to_bits()
     };
 
-    let mut distances: Vec<u64> = (0..count).map(|i| crowding(i, &links)).collect();
-    let mut queue: std::collections::BTreeSet<(u64, usize)> =
-        distances.iter().copied().zip(0..).collect();
+    let mut stays = vec![true; count];
+    let mut queue: BinaryHeap<_> = (0..count).map(|i| Reverse((crowding(i, &links), i))).collect();
+    // Distances only grow, so each is renewed when its turn comes.
     while queue.len() > size
-        && let Some((_, dropped)) = queue.pop_first()
+        && let Some(Reverse((former, least))) = queue.pop()
     {
+        let distance = crowding(least, &links);
+        if distance > former {
+            queue.push(Reverse((distance, least)));
+            continue;
+        }
+        stays[least] = false;
         for j in 0..k {
-            let (before, after) = links[dropped * k + j];
+            let (before, after) = links[least * k + j];
             before.inspect(|&i| links[i * k + j].1 = after);
             after.inspect(|&i| links[i * k + j].0 = before);
-            for i in before.into_iter().chain(after) {
-                queue.remove(&(distances[i], i));
-                distances[i] = crowding(i, &links);
-                queue.insert((distances[i], i));
-            }
         }
     }
-    let mut kept: Vec<usize> = queue.into_iter().map(|(_, i)| i).collect();
-    kept.sort_unstable();
-    kept
+    (0..count).filter(|&i| stays[i]).collect()
 }

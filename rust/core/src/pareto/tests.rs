@@ -48,8 +48,10 @@ fn thinning_equals_a_search_of_all_pairs() {
             let (a, b) = pairs.min_by(|p, q| distance(p).total_cmp(&distance(q))).unwrap();
             left.retain(|&i| i != if lead(a, b) <= lead(b, a) { a } else { b });
         }
-        let kept: Vec<usize> = thin(&all.concat(), k, 12).iter().map(|kept| kept.0).collect();
-        assert_eq!(kept, left);
+        assert_eq!(thin(&all.concat(), k, 12), left);
+        let nearest =
+            |a| (0..50).filter(|&b| b != a).map(|b| distance(&(a, b))).fold(9.0, f64::min);
+        assert_eq!(isolation(&all.concat(), k), (0..50).map(nearest).collect::<Vec<_>>());
     }
 }
 

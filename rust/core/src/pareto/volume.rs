@@ -1,6 +1,8 @@
 //! The hypervolume: how much of the space below a reference point a set dominates.
 
-use crate::rng::Rng;
+use std::sync::LazyLock;
+
+use crate::{Objective, rng::Rng};
 
 /// The reference point has this value in every scaled objective.
 pub(super) const REFERENCE: f64 = 1.1;
@@ -10,8 +12,10 @@ const RAYS: usize = 256;
 /// For more it is an estimate, which like the true volume never falls when a point is added.
 pub(crate) fn hypervolume(values: &[f64], k: usize) -> f64 {
     let points = values.chunks_exact(k).filter(|point| point.iter().all(|&v| v < REFERENCE));
-    if k > 3 {
-        return along_rays(points, k);
+    if k > Rays::EXACT {
+        let mut rays = Rays::default();
+        points.for_each(|point| rays.add(point));
+        return rays.volume(k);
     }
     // A sweep along the first objective, with the area that the others dominate so far.
     let (mut stairs, mut area, mut volume) = (Vec::new(), 0.0, 0.0);
@@ -43,32 +47,50 @@ fn add_stair(stairs: &mut Vec<(f64, f64)>, y: f64, z: f64) -> f64 {
     gained
 }
 
-/// Fixed rays go from the reference point to the far faces of the box that holds the dominated
-/// region. The mean of the kth powers of the shares that they spend in it is its share of that box.
-/// The box is a cube, so the rays don't depend on the points.
-fn along_rays<'a>(points: impl Iterator<Item = &'a [f64]>, k: usize) -> f64 {
-    // Each ray ends on face `ray % k`. Its other coordinates form a Latin hypercube.
-    let mut rng = Rng::keyed(0, 0);
-    let mut inverses = vec![[0.0; RAYS]; k];
-    for (j, column) in inverses.iter_mut().enumerate() {
+/// For each number of objectives and each objective, the inverse of each ray's step in it. A ray ends
+/// on the face `ray % k` of the unit cube, and its other coordinates form a Latin hypercube.
+static INVERSES: LazyLock<Vec<Vec<[f64; RAYS]>>> = LazyLock::new(|| {
+    let column = |j: usize, k: usize| {
+        let (mut column, mut rng) = ([0.0; RAYS], Rng::keyed(0, j as u64));
         for ray in 0..RAYS {
             column[ray] = RAYS as f64 / (ray as f64 + 0.5);
             column.swap(ray, rng.below(ray + 1));
         }
         column.iter_mut().skip(j).step_by(k).for_each(|inverse| *inverse = 1.0);
-    }
-    let mut reaches = [0.0; RAYS];
-    for point in points {
+        column
+    };
+    (0..=Objective::MAX_COUNT).map(|k| (0..k).map(|j| column(j, k)).collect()).collect()
+});
+
+/// An estimate that takes one point at a time. Fixed rays start at the reference point, and the
+/// volume is the mean of the kth powers of how far they run in the dominated region.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Rays {
+    /// Empty until there is a point.
+    pub reaches: Vec<f64>,
+}
+
+impl Rays {
+    /// Up to this many objectives, there is no need of them.
+    pub const EXACT: usize = 3;
+
+    /// Takes a scaled point.
+    pub fn add(&mut self, point: &[f64]) {
         let mut own = [f64::MAX; RAYS];
-        for (column, value) in inverses.iter().zip(point) {
+        for (column, value) in INVERSES[point.len()].iter().zip(point) {
             for (own, inverse) in own.iter_mut().zip(column) {
                 let reach = (REFERENCE - value) * inverse;
                 *own = if reach < *own { reach } else { *own };
             }
         }
-        for (reach, own) in reaches.iter_mut().zip(own) {
+        self.reaches.resize(RAYS, 0.0);
+        for (reach, own) in self.reaches.iter_mut().zip(own) {
             *reach = if own > *reach { own } else { *reach };
         }
     }
-    reaches.iter().map(|&reach| libm::pow(reach, k as f64)).sum::<f64>() / RAYS as f64
+
+    pub fn volume(&self, k: usize) -> f64 {
+        let power = |reach: &f64| (0..k).fold(1.0, |power, _| power * reach);
+        self.reaches.iter().map(power).fold(0.0, |sum, power| sum + power) / RAYS as f64
+    }
 }

@@ -23,11 +23,15 @@ mirror! {
         "low" => low: Vec<f64>,
         "high" => high: Vec<f64>,
     }
+    struct Rays = pareto::Rays {
+        "reaches" => reaches: Vec<f64>,
+    }
     struct Front = optimizer::Front {
         "values" => values: Vec<f64>,
-        "points" => points: Vec<Best>,
+        "points" => points: Vec<Box<Best>>,
         "best_values" => best_values: Vec<f64>,
         "frame" => frame: Option<Extent>,
+        "rays" => rays: Rays,
         "former" => former: Vec<f64>,
         "checked_at" => checked_at: u64,
     }

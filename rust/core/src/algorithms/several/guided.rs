@@ -148,7 +148,8 @@ impl Guided {
             let fronts = pareto::fronts(&traded, k);
             let capacity = (LEADERS * k.min(3)).max(self.least_size);
             let leaders = pareto::thin(&pareto::gather(&traded, k, &fronts[0]), k, capacity);
-            (kept, self.isolation) = leaders.iter().map(|&(i, gap)| (fronts[0][i], gap)).unzip();
+            kept = leaders.iter().map(|&index| fronts[0][index]).collect();
+            self.isolation = pareto::isolation(&pareto::gather(&traded, k, &kept), k);
             survival::fill(&mut kept, &traded, k, &fronts[1..], self.least_size);
         }
         self.others.extend(survival::keep(members, kept, values.len() / k, self.least_size));
