@@ -123,6 +123,7 @@ impl Populations {
             last_horizon: self.last_horizon,
             is_constrained,
             is_scout: self.scouts.is_out(),
+            has_settled: !record.settled.failed(),
         };
         let Ok(Design { parts, guided, horizon }) =
             sizing::design(&self.settings, &setup, &situation)

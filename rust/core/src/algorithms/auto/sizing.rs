@@ -35,6 +35,8 @@ pub(super) struct Situation {
     pub last_horizon: u64,
     pub is_constrained: bool,
     pub is_scout: bool,
+    /// Whether a descent has got to the bottom of a basin.
+    pub has_settled: bool,
 }
 
 pub(super) struct Design {
@@ -55,8 +57,12 @@ pub(super) fn design(settings: &Auto, setup: &Setup, situation: &Situation) -> R
     // The model costs more than a cheap objective does, and a large budget suggests one.
     let seems_cheap = setup.budget > (2000 * d).max(20_000);
     let is_early = situation.last_horizon == 0 || planned <= 10_000;
-    let surrogate =
-        Surrogate::new(setup.space).filter(|_| settings.model.unwrap_or(is_early || !seems_cheap));
+    // Under constraints, descents that work leave a long population only the basin to find, and
+    // screening would make it too greedy for that.
+    let is_exploring =
+        situation.is_constrained && situation.has_settled && planned.min(left) > 500 * d;
+    let is_screened = (is_early || !seems_cheap) && !is_exploring;
+    let surrogate = Surrogate::new(setup.space).filter(|_| settings.model.unwrap_or(is_screened));
 
     // What would be left over is of more use to this population than to a smaller one after it.
     let stretch = if surrogate.is_some() || situation.last_horizon == 0 || setup.may_converge {
