@@ -20,7 +20,7 @@ test: .venv/built .venv/dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 
 lint: .venv/built .venv/dev
-	cargo fmt --all --check
+	rustfmt --edition 2024 --check $(filter %.rs,$(SOURCES))
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check

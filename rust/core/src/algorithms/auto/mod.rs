@@ -5,13 +5,8 @@ mod searcher;
 
 mod descents;
 mod ending;
-mod fit;
 pub(crate) mod guided;
-mod jumps;
-mod multistart;
-mod neighbours;
 mod noise;
-mod polish;
 mod populations;
 mod portfolio;
 mod record;

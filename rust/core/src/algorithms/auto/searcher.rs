@@ -51,6 +51,8 @@ pub(crate) trait Searcher {
 /// That type implements [`Searcher`], `Default` and serde's traits. Earlier ones go first.
 macro_rules! searchers {
     ($($name:literal => $kind:ident($module:ident),)*) => {
+        $(mod $module;)*
+
         /// One of the searchers that work beside `auto`'s populations.
         #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
         #[non_exhaustive]
