@@ -115,6 +115,17 @@ def test_dpde_members_accept_worse_trials_once_stagnant():
     assert values_after(7, jump="own")[7:] == [100] * 3
 
 
+@pytest.mark.parametrize(("dimension", "t1"), [(10, 48), (11, 24), (29, 24)])
+def test_dpde_members_stagnate_sooner_above_ten_variables(dimension, t1):
+    opt = make(DPDE(population=10, min_population=10), [(-5, 5)] * dimension, budget=10**6)
+    opt.tell(opt.ask(), np.zeros(10))
+    failures = 0
+    while not opt.population.values.any():
+        opt.tell(opt.ask(), np.ones(10))
+        failures += 1
+    assert failures == t1
+
+
 def test_hierarchical_selection_pays_on_a_rugged_function():
     problem = problems.get("rastrigin", 10).shifted(1).rotated(1)
 

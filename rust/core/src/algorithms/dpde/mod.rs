@@ -29,7 +29,7 @@ settings! {
         /// F is cut at the first value while t is below the second.
         f_cap: (f64, f64) = (0.6, 0.6) => SHARE,
         /// The failures in a row that make a member stagnant, up to half the budget. By default 48
-        /// up to D = 10, and 24 from D = 30.
+        /// up to D = 10, and 24 above.
         t1: Option<usize> = None => COUNT,
         /// The same, at the end. By default 208 up to D = 50, and 160 from D = 100.
         t2: Option<usize> = None => COUNT,
@@ -52,9 +52,9 @@ pub(crate) struct State {
 
 impl Dpde {
     pub(super) fn thresholds(&self, dimension: usize) -> Thresholds {
-        let ramp = |from: f64, to: f64| ((dimension as f64 - from) / (to - from)).clamp(0.0, 1.0);
-        let t1 = self.t1.map_or(48.0 - 24.0 * ramp(10.0, 30.0), |t| t as f64);
-        let t2 = self.t2.map_or(208.0 - 48.0 * ramp(50.0, 100.0), |t| t as f64);
+        let t1 = self.t1.unwrap_or(if dimension <= 10 { 48 } else { 24 }) as f64;
+        let ramp = ((dimension as f64 - 50.0) / 50.0).clamp(0.0, 1.0);
+        let t2 = self.t2.map_or(208.0 - 48.0 * ramp, |t| t as f64);
         Thresholds { t1, t2, t3: self.t3 as u32, jump: self.jump }
     }
 }
