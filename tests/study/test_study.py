@@ -268,3 +268,30 @@ def test_a_study_of_a_database_follows_a_larger_budget_and_keeps_new_options(tmp
     assert (study.status["budget"], study.done) == (30, False)
     study.tell(study.ask(1), [-2])
     assert differo.Study(path).result.stop_reason == "target"
+
+
+TEXTS = "[variables]\na = [0, 1]\n[outputs]\noperator = {}\nmass = { unit = 'g' }\n"
+
+
+def test_an_output_may_be_text(tmp_path):
+    cli = commands.Study(tmp_path, TEXTS)
+    study = differo.Study(cli.path)
+    batch = study.ask(4)
+    study.tell(batch[:3], [1, 2, 3], outputs={"operator": ["=Ann", None, "3rd shift"]})
+    assert study.result.outputs == {"operator": "=Ann"}
+    with pytest.raises(TypeError, match="mass"):
+        study.tell(batch[3], 4, outputs={"mass": "heavy"})
+    with pytest.raises(ValueError, match="the limit is 1,000"):
+        study.tell(batch[3], 4, outputs={"operator": "x" * 1001})
+    assert "3rd shift" in study.report().read_text("utf-8")
+
+    sheet = cli.file(cli("export"))
+    cli.edit("[variables]", "[study]\nstore = 'second.db'\n[variables]")
+    cli("add", sheet)
+    assert [trial["operator"] for trial in cli.trials()] == ["=Ann", None, "3rd shift"]
+
+
+def test_a_word_among_an_output_s_numbers_is_refused(tmp_path):
+    cli = commands.Study(tmp_path, TEXTS)
+    sheet = cli.file("a,value,operator\n0,1,2.5\n1,2,heavy\n")
+    assert "line 3: column 'operator'" in cli.refuses("add", sheet)

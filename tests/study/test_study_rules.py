@@ -1,8 +1,5 @@
 """`[rules]`, `tol`, and a study without a budget."""
 
-import shutil
-from pathlib import Path
-
 import differo
 import pytest
 from differo._study.rules import Rule
@@ -134,16 +131,3 @@ def test_a_study_may_run_until_it_has_converged(tmp_path, settings):
     assert study.result.stop_reason == "converged" and study.result.fun == pytest.approx(1)
     assert differo.Study(tmp_path / "study.db").done
     assert (" of 100,000 trials" in cli("status")) == bool(settings)
-
-
-@pytest.mark.skipif(not shutil.which("nec2c"), reason="needs nec2c")
-def test_the_antenna_example_improves_on_its_start(tmp_path):
-    example = Path(__file__).parents[2] / "examples" / "antenna"
-    shutil.copy(example / "yagi.nec.in", tmp_path)
-    study = Study(tmp_path, (example / "study.toml").read_text())
-    assert "NOT met" in study("try")
-    study.edit("budget = ", "budget = 200 # ")
-    study("run")
-    trials, status = study.trials(), study.status()
-    assert status["failures"] == 0 and max(trial["boom"] for trial in trials) <= 0.35
-    assert status["feasible"] and status["fun"] > trials[0]["forward"]

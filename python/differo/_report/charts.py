@@ -65,15 +65,20 @@ def _line(x: Floats, y: Floats, colour: str, **more: Any) -> dict[str, Any]:
 
 
 def _dots(
-    trials: RankedTrials, drawn: list[int], x: Floats, y: Floats, columns: Sequence[Column]
+    trials: RankedTrials,
+    drawn: list[int],
+    x: Floats,
+    y: Floats,
+    columns: Sequence[Column],
+    marked: int | None = None,
 ) -> list[dict[str, Any]]:
-    """A trace for each kind of trial. Hovering names the trial and gives these columns."""
+    """A trace for each kind of trial. Hovering names the trial and gives these columns.
+
+    The best trial stands out, unless another is `marked`.
+    """
     indices = np.array(drawn, dtype=int)
-    failed, feasible, best = (
-        trials.failed[indices],
-        trials.feasible[indices],
-        indices == trials.best,
-    )
+    failed, feasible = trials.failed[indices], trials.feasible[indices]
+    best = indices == (trials.best if marked is None else marked)
     kinds = {
         "not feasible": (~failed & ~feasible & ~best, {"color": _GREY, "size": 5, "opacity": 0.6}),
         "trial": (feasible & ~best, {"color": _BLUE, "size": 5, "opacity": 0.6}),
@@ -184,6 +189,41 @@ def remaining_gain(trials: RankedTrials, drawn: list[int]) -> Figure | None:
     return _figure(data, across, _axis(title, log=True))
 
 
+def front(
+    across: RankedTrials, up: RankedTrials, drawn: list[int], members: list[int], compromise: int
+) -> Figure:
+    """Two objectives. The axes are fitted to the front's `members`, with room for what is near."""
+
+    def dots(indices: list[int]) -> list[dict[str, Any]]:
+        x, y = across.values[indices], up.values[indices]
+        return _dots(across, indices, x, y, [across.objective, up.objective], compromise)
+
+    behind, ahead = dots(sorted(set(drawn) - {*members, compromise})), dots(members or [compromise])
+    for trace in behind:
+        trace["marker"] |= {"opacity": 0.35}
+    for trace in ahead:
+        if trace["name"] == "trial":
+            trace |= {"name": "front", "marker": {"color": _GREEN, "size": 8}}
+    return _figure([*behind, *ahead], _front_axis(across, members), _front_axis(up, members))
+
+
+def _front_axis(trials: RankedTrials, members: list[int]) -> dict[str, Any]:
+    values = trials.values[members].clip(-_LARGEST, _LARGEST)
+    if not members or (low := float(values.min())) == (high := float(values.max())):
+        return _axis(trials.objective.title)
+    if log := low > 0 and high > 1000 * low:
+        low, high = math.log10(low), math.log10(high)
+    below, above = (0.3, 0.08) if trials.maximize else (0.08, 0.3)
+    ends = [low - below * (high - low), high + above * (high - low)]
+    return _axis(trials.objective.title, log, range=ends)
+
+
+def hypervolume(history: Mapping[str, Floats]) -> Figure | None:
+    if len(volumes := history.get("hypervolume", np.empty(0))) < 2:
+        return None
+    return _curve(history["evaluations"], volumes, "hypervolume")
+
+
 def _points(x: Floats, y: Floats, name: str) -> dict[str, Any]:
     hover = f"{name}: %{{y}} at %{{x}}<extra></extra>"
     marker = {"color": _BLUE, "size": 6, "opacity": 0.7}
@@ -255,12 +295,18 @@ def output(trials: RankedTrials, drawn: list[int], column: Column) -> Figure:
     return _figure(data, _evaluations(), _column_axis(column))
 
 
-def parallel(trials: RankedTrials, drawn: list[int], variables: Sequence[Column]) -> Figure:
-    """`drawn` is in order of rank. The page's script picks lines out by their `customdata`."""
-    rows, columns = trials.pick(drawn), [*variables, trials.objective]
+def parallel(
+    trials: RankedTrials, drawn: list[int], variables: Sequence[Column], ranked: bool = True
+) -> Figure:
+    """`drawn` is in order of rank, which has the last axis if it is `ranked`.
+
+    The page's script picks lines out by their `customdata`.
+    """
+    rows, columns = trials.pick(drawn), [*variables, trials.objective][: len(variables) + ranked]
     # The objective's axis goes by rank, since most values lie close to the best.
     by_rank = np.linspace(1, 0, len(rows)) if trials.maximize else np.linspace(0, 1, len(rows))
     heights = np.column_stack([*(_height(c, c.numbers(rows)) for c in variables), by_rank])
+    heights = heights[:, : len(columns)]
 
     def lines(places: list[int], colour: str, width: float) -> dict[str, Any]:
         x = np.tile([*range(len(columns)), np.nan], len(places))
@@ -302,7 +348,7 @@ def parallel(trials: RankedTrials, drawn: list[int], variables: Sequence[Column]
             "text": plain(text, 14),
             "showarrow": False,
         }
-        for place, texts in enumerate(marks)
+        for place, texts in enumerate(marks[: len(columns)])
         for height, text in zip(np.linspace(0, 1, len(texts)).tolist(), texts, strict=True)
     ]
     across = {

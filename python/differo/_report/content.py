@@ -19,6 +19,10 @@ class Row(Protocol):
     reason: str | None
 
     @property
+    def values(self) -> Sequence[float]:
+        """Those of several objectives, of which `value` is the first."""
+
+    @property
     def params(self) -> Mapping[str, Any]: ...
 
     @property
@@ -32,6 +36,13 @@ class Requirement(NamedTuple):
     text: str
     allowed: tuple[float, float]
     """The lowest and the highest value that meet it. Either may be infinite."""
+
+
+class RuleLine(NamedTuple):
+    name: str
+    text: str
+    excess: float
+    """By how much the best design breaks it: at most 0 where it is met."""
 
 
 class Curve(NamedTuple):
@@ -69,13 +80,18 @@ class Content:
     rows: Sequence[Row]
     """In the order of their results."""
     best: int | None
-    """An index into `rows`."""
+    """An index into `rows`. With several objectives, the compromise."""
     stderr: float | None = None
     """In a noisy study, that of the best row's value, which is then a mean of repeats."""
     fit: Fit | None = None
     maximize: bool = False
     objective: str = "value"
     objective_unit: str = ""
+    objectives: Mapping[str, str] = field(default_factory=dict)
+    """Where there are several, "min" or "max" for each. They replace the three fields above."""
+    front: Sequence[int] = ()
+    """Indices into `rows`, from the best in the first objective to the worst."""
+    rules: Sequence[RuleLine] = ()
     constraints: Mapping[str, Requirement] = field(default_factory=dict)
     inputs: Mapping[str, Any] = field(default_factory=dict)
     """The constants, and the best design's derived values."""

@@ -2,7 +2,9 @@
 
 import base64
 import hashlib
+from dataclasses import replace
 from importlib import resources
+from itertools import combinations
 from typing import Any
 
 import jinja2
@@ -18,6 +20,7 @@ from differo._text import count
 
 MAX_CHARTS, MAX_CAUSES, MAX_RANKED = 60, 30, 100
 MAX_DOTS, MAX_SMALL_DOTS, MAX_LINES, MAX_AXES = 3000, 24_000, 300, 12
+MAX_PAIRS = 10
 _YES = ("yes", "no")
 
 
@@ -57,18 +60,22 @@ def _hash(script: str) -> str:
 def _findings(content: Content, best: int) -> dict[str, Any]:
     """All that needs a successful trial."""
     trials, row = RankedTrials(content, best), content.rows[best]
-    estimate = _sensitivity(content, trials)
-    variables, importance = trials.variables[:MAX_CHARTS], None
-    if estimate:
-        shares = sorted(zip(variables, estimate.shares.tolist(), strict=True), key=lambda s: -s[1])
-        variables, importance = [column for column, _ in shares], charts.importance(shares)
-    outputs = trials.outputs(MAX_CHARTS)
-    drawn = trials.thinned(MAX_DOTS)
-    few = trials.thinned(min(MAX_DOTS, MAX_SMALL_DOTS // (len(variables) + len(outputs))))
-    lines = evenly(trials.ranked, MAX_LINES)
-    ranked = trials.pick(trials.ranked[:MAX_RANKED])
-    columns = [Column("trial", "", lambda row: row.id), trials.objective]
-    if content.constraints:
+    views = [_view(content, best, name) for name in content.objectives] or [trials]
+    objectives, outputs = [view.objective for view in views], trials.outputs(MAX_CHARTS)
+    small = min(len(trials.variables) * len(views), MAX_CHARTS) + len(outputs)
+    few = trials.thinned(min(MAX_DOTS, MAX_SMALL_DOTS // small))
+    parts = [_part(content, view, len(few), len(views)) for view in views]
+    axes = parts[0]["order"][:MAX_AXES]
+    if front := list(content.front):
+        ranked = evenly(front, MAX_RANKED)
+        lines = list(dict.fromkeys([best, *evenly(front, MAX_LINES - 1)]))
+        spans = [_over(view, front) for view in views]
+        parallel = charts.parallel(trials, lines, [*axes, *spans], ranked=False)
+    else:
+        ranked, lines = views[0].ranked[:MAX_RANKED], evenly(views[0].ranked, MAX_LINES)
+        parallel = charts.parallel(views[0], lines, axes)
+    columns = [Column("trial", "", lambda row: row.id), *objectives]
+    if content.constraints and not front:
         columns.append(
             Column("feasible", "", lambda r: "yes" if r.feasible else "no", choices=_YES)
         )
@@ -78,25 +85,70 @@ def _findings(content: Content, best: int) -> dict[str, Any]:
         "label": label(row),
         "value": trials.objective.text(row),
         "design": list(tables.design(content, trials)),
+        "objectives": list(tables.objectives(content, row, objectives)),
         "inputs": list(tables.inputs(content)),
         "results": list(tables.results(content, row, outputs)),
         "fit": content.fit and _fit(content.fit),
+        "front": _front(content, views, best) if content.objectives else None,
         "has_infeasible": len(trials.ranked) > trials.feasible.sum(),
-        "drawn": len(drawn),
         "few": len(few),
-        "convergence": charts.convergence(trials, drawn),
-        "remaining_gain": charts.remaining_gain(trials, drawn),
-        "estimate": estimate,
+        "parts": parts,
         "estimate_limit": sensitivity.MAX_VARIABLES,
-        "importance": importance,
-        "variables": [charts.against_objective(trials, few, column) for column in variables],
         "lines": len(lines),
-        "axes": min(len(variables), MAX_AXES),
-        "parallel": charts.parallel(trials, lines, variables[:MAX_AXES]),
+        "axes": len(axes),
+        "parallel": parallel,
         "columns": columns,
-        "ranking": tables.ranking(ranked, columns),
+        "ranking": tables.ranking(trials.pick(ranked), columns),
         "outputs": [charts.output(trials, few, column) for column in outputs],
         "output_count": trials.output_count,
+    }
+
+
+def _view(content: Content, compromise: int, name: str) -> RankedTrials:
+    """By one of several objectives, whose best trial is at an end of the front."""
+    place = list(content.objectives).index(name)
+    end = max if content.objectives[name] == "max" else min
+    best = end(content.front or [compromise], key=lambda index: content.rows[index].values[place])
+    return RankedTrials(content, best, name)
+
+
+def _over(view: RankedTrials, front: list[int]) -> Column:
+    """The objective, bounded by its range on the front."""
+    values = view.values[front]
+    return replace(view.objective, allowed=(float(values.min()), float(values.max())))
+
+
+def _part(content: Content, trials: RankedTrials, dots: int, parts: int) -> dict[str, Any]:
+    """What each objective has of its own. They share the page's limits."""
+    estimate = _sensitivity(content, trials)
+    variables, importance = trials.variables[:MAX_CHARTS], None
+    if estimate:
+        shares = sorted(zip(variables, estimate.shares.tolist(), strict=True), key=lambda s: -s[1])
+        variables, importance = [column for column, _ in shares], charts.importance(shares)
+    drawn, few = trials.thinned(MAX_DOTS // parts), trials.thinned(max(dots, 5))
+    return {
+        "name": trials.objective.name,
+        "drawn": len(drawn),
+        "convergence": charts.convergence(trials, drawn),
+        "remaining_gain": charts.remaining_gain(trials, drawn) if parts == 1 else None,
+        "estimate": estimate,
+        "importance": importance,
+        "order": variables,
+        "variables": [
+            charts.against_objective(trials, few, column)
+            for column in variables[: MAX_CHARTS // parts]
+        ],
+    }
+
+
+def _front(content: Content, views: list[RankedTrials], compromise: int) -> dict[str, Any]:
+    pairs = sorted(combinations(range(len(views)), 2), key=max)[:MAX_PAIRS]
+    drawn, members = views[0].thinned(MAX_DOTS // len(pairs)), list(content.front)
+    return {
+        "figures": [charts.front(views[a], views[b], drawn, members, compromise) for a, b in pairs],
+        "objectives": max(map(max, pairs)) + 1,
+        "drawn": len(drawn),
+        "hypervolume": charts.hypervolume(content.history),
     }
 
 

@@ -60,6 +60,11 @@ def _bound(variable: Variable, value: Any) -> str:
     return "at its upper bound" if high - place <= 1e-4 * (high - low) else ""
 
 
+def objectives(content: Content, best: Row, columns: Sequence[Column]) -> Iterator[DesignLine]:
+    for column, direction in zip(columns, content.objectives.values(), strict=False):
+        yield _entry(column, best, f"{direction}imised")
+
+
 def inputs(content: Content) -> Iterator[DesignLine]:
     for name, value in content.inputs.items():
         text = rounded(value, abs(value) / 10 if isinstance(value, float) else 0)

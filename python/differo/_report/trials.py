@@ -84,11 +84,18 @@ def _span(numbers: Floats) -> float:
 
 
 class RankedTrials:
-    """For a study that has a best trial. Trials are named by their index in `rows`."""
+    """For a study that has a best trial. Trials are named by their index in `rows`.
 
-    def __init__(self, content: Content, best: int) -> None:
+    Of several objectives, it ranks by the one that is named.
+    """
+
+    def __init__(self, content: Content, best: int, name: str | None = None) -> None:
         self.rows, self.best, self.maximize = content.rows, best, content.maximize
-        self.values = np.array([row.value for row in self.rows], dtype=float)
+        title, read = (content.objective, content.objective_unit), _reader(content, name)
+        if name is not None:
+            self.maximize = content.objectives[name] == "max"
+            title = (name, content.units.get(name, ""))
+        self.values = np.array(list(map(read, self.rows)), dtype=float)
         self.failed = np.isnan(self.values)
         self.feasible = np.array([row.feasible for row in self.rows], dtype=bool)
         costs = -self.values if self.maximize else self.values
@@ -106,12 +113,11 @@ class RankedTrials:
         # A search that has converged has its values close together, and would ask for every digit.
         span = max(_span(self.values), _span(self.values[self.improvements]))
         span = min(span or math.inf, abs(float(self.values[best])))
-        self.objective = Column(
-            content.objective, content.objective_unit, lambda row: row.value, span
-        )
+        self.objective = Column(*title, read, span)
         self.variables = [_variable(content, *each) for each in content.variables.items()]
         surveyed = self.pick([best, *evenly(list(range(len(self.rows))), _SURVEYED)])
-        names = chain(content.constraints, *(row.outputs for row in surveyed))
+        recorded = chain.from_iterable(row.outputs for row in surveyed)
+        names = chain(content.constraints, (n for n in recorded if n not in content.objectives))
         self._outputs, self._content, self._surveyed = list(dict.fromkeys(names)), content, surveyed
 
     def pick(self, indices: Iterable[int]) -> list[Row]:
@@ -132,6 +138,13 @@ class RankedTrials:
     def outputs(self, most: int) -> list[Column]:
         """The constraints come first."""
         return [_output(self._content, name, self._surveyed) for name in self._outputs[:most]]
+
+
+def _reader(content: Content, objective: str | None) -> Callable[[Row], float | None]:
+    if objective is None:
+        return lambda row: row.value
+    place = list(content.objectives).index(objective)
+    return lambda row: None if row.value is None else row.values[place]
 
 
 def _variable(content: Content, name: str, variable: Variable) -> Column:

@@ -278,6 +278,11 @@ class Store:
         with self.transaction(write=False):
             return trials.best(self._database, self.optimizer.result)
 
+    def front(self) -> list[Record]:
+        """The rows of the result's front. With one objective there are none."""
+        with self.transaction(write=False):
+            return trials.front(self._database, self.optimizer.result)
+
     def records(self, state: str | None = None) -> Iterator[Record]:
         """In pages, so that a slow reader keeps no writer waiting."""
         condition, last = "row > ? AND state = coalesce(?, state) ORDER BY row LIMIT ?", 0

@@ -46,6 +46,9 @@ class Outline(NamedTuple):
     def record(self) -> Record:
         return _record(*self.cells)
 
+    def objectives(self) -> tuple[float, ...]:
+        return _numbers(self.cells[Record._fields.index("objectives")]) or ()
+
 
 _RESULT = ("value", "objectives", "constraints", "equalities", "measured", "outputs", "reason")
 _TIMED_RESULT = (*_RESULT, "started", "finished")
@@ -185,6 +188,21 @@ def _best_on_average(database: Database, result: Result) -> Record | None:
         return None
     g, h = tuple(result.constraints.tolist()), tuple(result.equalities.tolist())
     return latest._replace(value=result.fun, constraints=g, equalities=h, measured=None)
+
+
+def front(database: Database, result: Result) -> list[Record]:
+    """In the front's order. Of the rows that have a point and its values, the first."""
+    if not result.front:
+        return []
+    points = [json.dumps(params) for params in result.front.params]
+    rows = select(
+        database,
+        "params IN (SELECT value FROM json_each(?)) ORDER BY state = 'added' DESC, row DESC",
+        json.dumps(points),
+    )
+    found = {(json.dumps(each.params), each.objectives): each for each in rows.values()}
+    keys = zip(points, map(tuple, result.front.values.tolist()), strict=True)
+    return [found[key] for key in keys if key in found]
 
 
 def output_names(database: Database) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from differo import Trial, _text
-from differo._engine import convert, labels
+from differo._engine import convert, labels, objectives
 from differo._engine.alignment import Alignment
 from differo._engine.space import Params, Space
 from differo._engine.types import Floats
@@ -65,27 +65,65 @@ def with_residuals(
 
 def readings(
     study: Definition, rows: Alignment, values: Any, constraints: Any, equalities: Any, outputs: Any
-) -> list[dict[str, float]]:
-    """A dict for each row. NaN marks a failure."""
+) -> list[tuple[dict[str, float], dict[str, str]]]:
+    """Each row's numbers, in which NaN marks a failure, and its outputs that are text."""
     columns: dict[str, Any] = {}
-    works_out = "value" in study.quantities.formulas
+    texts: dict[str, dict[int, str]] = {}
+    # One of several objectives may have the name of an output or of a constraint.
+    elsewhere = {*study.quantities.formulas, *study.quantities.outputs, *study.constraints}
+    works_out = elsewhere.issuperset(study.objectives)
     if values is not None or not works_out or (outputs is None and constraints is None):
-        columns["value"] = _column(rows, "values", values)
+        columns = _values(study, rows, values)
     unnamed = {}
     for argument, given in (("constraints", constraints), ("equalities", equalities)):
         if (named := _by_name(argument, given, study.constraints)) is not None:
             columns |= {name: _column(rows, name, column) for name, column in named.items()}
         elif given is not None:
             unnamed[argument] = rows.read(argument, given)
+    told = [columns[name] for name in study.objectives if name in columns]
+    failures = objectives.failures(np.column_stack([np.zeros(rows.n), *told]))
     for argument, given in unnamed.items():
-        table = convert.table(argument, given, columns.get("value", np.zeros(rows.n)))
+        table = convert.table(argument, given, failures)
         if table is not None:
             columns |= _from_excesses(study, argument, table)
     if outputs is not None:
         if (named := _by_name("outputs", outputs, study.quantities.outputs)) is None:
             raise TypeError(f"outputs must be a dict or a table by name, got {outputs!r:.80}")
-        columns |= {name: _column(rows, name, column) for name, column in named.items()}
-    return [{name: float(column[i]) for name, column in columns.items()} for i in range(rows.n)]
+        for name, column in named.items():
+            if study.may_be_text(name) and (found := _texts(rows, name, column)):
+                texts[name] = found
+            else:
+                columns[name] = _column(rows, name, column)
+    return [
+        (
+            {name: float(column[i]) for name, column in columns.items()},
+            {name: column[i] for name, column in texts.items() if i in column},
+        )
+        for i in range(rows.n)
+    ]
+
+
+def _values(study: Definition, rows: Alignment, given: Any) -> dict[str, Floats]:
+    names = study.objectives
+    if len(names) == 1:
+        return {"value": _column(rows, "values", given)}
+    if (named := _by_name("values", given, names)) is not None:
+        return {name: _column(rows, name, column) for name, column in named.items()}
+    table = objectives.read(rows, given, objectives.describe(len(names), Space.parse(study.space)))
+    return dict(zip(names, table.T, strict=True))
+
+
+def _texts(rows: Alignment, name: str, given: Any) -> dict[int, str]:
+    """By row. It is empty for a column of numbers."""
+    with convert.about(name):
+        cells = np.atleast_1d(np.array(rows.read(name, given), dtype=object)).tolist()
+        texts = {row: cell for row, cell in enumerate(cells) if isinstance(cell, str)}
+        if texts and len(cells) != rows.n:
+            raise ValueError(f"got {_text.count(len(cells), 'text')} for {rows.n}")
+        others = [cell for cell in cells if not isinstance(cell, str)]
+        if texts and others and not np.isnan(convert.values(others, len(others))).all():
+            raise ValueError("it has both numbers and text")
+    return texts
 
 
 def _column(rows: Alignment, name: str, given: Any) -> Floats:

@@ -85,9 +85,13 @@ class Definition:
         return float(EQUALITY_TOLERANCE if given is None else given)
 
     @property
+    def objectives(self) -> list[str]:
+        return list(self.quantities.objectives) or ["value"]
+
+    @property
     def required(self) -> list[str]:
         """The names without which a trial has no result."""
-        return ["value", *self.constraints]
+        return [*self.objectives, *self.constraints]
 
     def holds(self, constraint: str, value: float) -> bool:
         limits = self.constraints[constraint].limits
@@ -115,7 +119,7 @@ class Definition:
             for limit in constraint.limits.items()
         )
         return Evaluation(
-            () if reason else (float(known["value"]),),
+            () if reason else tuple(float(known[name]) for name in self.objectives),
             tuple(inequalities),
             tuple(equalities),
             measured or None,
@@ -123,12 +127,21 @@ class Definition:
             reason=reason,
         )
 
+    def values(self, record: Record) -> dict[str, float]:
+        """Each objective's, or nothing for a failure."""
+        return dict(zip(self.objectives, self.numbers(record), strict=False))
+
+    def may_be_text(self, name: str) -> bool:
+        return name not in self.required and self.quantities.may_be_text(name)
+
     def numbers(self, result: Evaluation | Record) -> list[float]:
-        """The value and each constraint's measurement, or nothing for a failure."""
+        """The values and each constraint's measurement, or nothing for a failure."""
         if result.value is None or (isinstance(result, Evaluation) and result.failed):
             return []
         measured = self._measured_from(result) if result.measured is None else result.measured
-        return [result.value, *(measured[name] for name in self.constraints if name in measured)]
+        values = result.values if isinstance(result, Evaluation) else result.objectives
+        limited = [measured[name] for name in self.constraints if name in measured]
+        return [*(values or [result.value]), *limited]
 
     def _measured_from(self, result: Evaluation | Record) -> dict[str, float]:
         """`minimize` has only the excesses, and so has the mean of a noisy study's repeats."""

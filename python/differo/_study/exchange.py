@@ -14,6 +14,7 @@ from differo._engine.convert import about
 from differo._engine.evaluation import Evaluation
 from differo._engine.space import Params
 from differo._engine.types import Floats
+from differo._run.outcome import read_outputs
 from differo._store import Record, Store
 from differo._study.definition import Definition
 
@@ -30,10 +31,14 @@ class Entry(Generic[_Design]):
     """Where the user gave it, such as "line 3"."""
     subject: str
     """The same in full, to begin a message."""
+    texts: dict[str, str]
+    """The outputs that are no numbers."""
     residuals: Floats | None = None
 
     def evaluation(self, study: Definition, params: Params) -> Evaluation:
-        return replace(study.evaluation(params, self.readings), residuals=self.residuals)
+        made = study.evaluation(params, self.readings)
+        [texts] = read_outputs(self.texts, None)
+        return replace(made, residuals=self.residuals, outputs=made.outputs | texts)
 
 
 class Told(NamedTuple):

@@ -1,7 +1,7 @@
 """A study's trials as tables."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from differo import Batch
-from differo._store import Store
+from differo._store import Record, Store
 from differo._study import state
 from differo._study.definition import Definition
 
@@ -33,15 +33,20 @@ class Listing:
         self._study, self._store = study, store
         quantities = study.quantities
         design = [*study.variables, *quantities.inputs]
-        self._limited = [name for name in study.constraints if name not in design]
+        self._values = {name: name for name in quantities.objectives if name not in design}
+        """By its heading, the objective that a column holds."""
+        self._limited = [n for n in study.constraints if n not in (*design, *self._values)]
         recorded = dict.fromkeys([*quantities.outputs, *store.output_names()])
-        self._outputs = [name for name in recorded if name not in study.constraints]
+        self._outputs = [n for n in recorded if n not in (*study.constraints, *self._values)]
+        if not quantities.objectives:
+            self._values["value"] = "value"
         named = quantities.objective_name
-        self._values = ["value"]
         if named and named not in (*design, *self._limited, *self._outputs):
-            self._values.append(named)
+            self._values[named] = "value"
+        results = [*self._values, *self._limited, *self._outputs]
+        marks = ["front"] if quantities.objectives else []
         self.header: list[str] = []
-        for name in ("id", *self._values, *self._limited, *self._outputs, *_BOOKKEEPING):
+        for name in ("id", *results, *marks, *_BOOKKEEPING):
             while name in self.header or name in design:  # the user's own names come first
                 name += "_"
             self.header.append(name)
@@ -49,11 +54,10 @@ class Listing:
 
     def rows(self, flat: bool = False) -> Iterator[list[Any]]:
         """A `flat` row takes one line, and spells a failure as `add` reads it."""
-        study = self._study
+        study, front = self._study, set(map(_identity, self._store.front()))
         for record in self._store.records():
-            value, reason = record.value, record.reason
-            if flat and value is None and record.state in ("failed", "added"):
-                value = math.nan
+            values, reason = study.values(record), record.reason
+            absent = math.nan if flat and record.state in ("failed", "added") else None
             if flat and reason:
                 reason = reason.replace("\n", " | ")
             found, measured = state.outputs(study, record), state.measurements(study, record)
@@ -61,9 +65,10 @@ class Listing:
                 record.id,
                 *(record.params[name] for name in study.variables),
                 *study.quantities.inputs_of(record.params).values(),
-                *(value for _ in self._values),
+                *(values.get(name, absent) for name in self._values.values()),
                 *(found.get(name, measured[name]) for name in self._limited),
                 *map(found.get, self._outputs),
+                *([_identity(record) in front] if study.quantities.objectives else []),
                 record.state,
                 reason,
                 *map(_time, (record.asked, record.started, record.finished)),
@@ -78,6 +83,11 @@ class Listing:
 def opened(study: Definition) -> Iterator[Listing]:
     with state.opened(study, read_only=True) as store:
         yield Listing(study, store)
+
+
+def _identity(record: Record) -> Hashable:
+    """An added result has no id."""
+    return record.id, record.objectives, record.constraints, *record.params.values()
 
 
 def _array(cells: list[Any]) -> Any:

@@ -1,4 +1,4 @@
-"""A study file's `[derived]`, `[rules]`, `[outputs]`, `[objective]` and `[constraints]`."""
+"""A study file's `[derived]`, `[rules]`, `[outputs]`, objectives and `[constraints]`."""
 
 import math
 import re
@@ -35,10 +35,18 @@ def read(
         reader.output(name, given)
     with about("[objective]"):
         objective = Section(top.get("objective", default={}), OBJECTIVE_KEYS, homes)
+    several = _several(top, declared, homes)
+    # A constraint may refer to an objective, or an objective to a constraint.
+    referring = {name: section for name, section in several.items() if _is_bare(name, section)}
+    for name, section in several.items():
+        if name not in referring:
+            reader.measure(f"objective {name!r}", name, section)
     # Sorted, so that moving a table in the file does not change what a stored column means.
     tables = sorted(top.get("constraints", dict, {}).items())
     constraints = {name: reader.constraint(name, given) for name, given in tables}
-    objective_name = reader.objective(objective)
+    for name, section in referring.items():
+        reader.measure(f"objective {name!r}", name, section)
+    objective_name = None if several else reader.objective(objective)
     formulas = reader.ordered_formulas()
     measured = set(reader.sources)
     for name, formula in formulas.items():
@@ -54,8 +62,40 @@ def read(
         reader.units,
         objective_name,
         {name: reader.rule(name, given, measured) for name, given in rules.items()},
+        objectives={n: "max" if each.get("maximize") else "min" for n, each in several.items()},
     )
     return quantities, constraints
+
+
+def _several(top: Section, declared: Declared, homes: dict[str, str]) -> dict[str, Section]:
+    if "objectives" not in top:
+        return {}
+    if "objective" in top or "calibration" in top:
+        raise ValueError("give only one of [objective], [objectives] and [calibration]")
+    sections = {}
+    for name, given in top.get("objectives", dict).items():
+        with about(f"objective {name!r}"):
+            if not isinstance(given, dict):
+                raise ValueError(
+                    f"write a table [objectives.NAME] for each, with keys such as 'expression' "
+                    f"and 'maximize', got {given!r:.60}"
+                )
+            if name in declared.variables:
+                raise ValueError(
+                    f'a variable has the same name: choose another, and write expression = "{name}"'
+                )
+            sections[name] = Section(given, (*_MEASURE, "maximize"), homes)
+            sections[name].get("maximize", bool)
+            sections[name].get("expression", str)
+    if len(sections) < 2:
+        raise ValueError("[objectives] needs two or more: for one, write [objective]")
+    return sections
+
+
+def _is_bare(name: str, section: Section) -> bool:
+    """Whether a table leaves it to its name to say which number it is about."""
+    has_source = any(key in section for key in _SOURCE)
+    return not has_source and section.get("expression", str, name).strip() == name
 
 
 class _Reader:
@@ -85,12 +125,18 @@ class _Reader:
     def constraint(self, name: str, given: Any) -> Constraint:
         with about(key := f"constraint {name!r}"):
             section = Section(given, ("max", "min", "equals", *_MEASURE))
+        self.measure(key, name, section)
+        with about(key):
+            return Constraint(_limits(section))
+
+    def measure(self, key: str, name: str, section: Section) -> None:
+        """The number of a constraint, or of one objective among several."""
+        with about(key):
             if self._refers(name, section):
                 self._unit(name, section.get("unit", str, ""))
             else:
                 self._claim(name, key)
                 self._define(name, section)
-            return Constraint(_limits(section))
 
     def objective(self, section: Section) -> str | None:
         """Returns its name."""
@@ -123,9 +169,7 @@ class _Reader:
 
     def _refers(self, name: str, section: Section) -> bool:
         """Whether a table only refers to the output or the derived value that has its name."""
-        if name not in self._keys or any(key in section for key in _SOURCE):
-            return False
-        return bool(section.get("expression", str, name).strip() == name)
+        return name in self._keys and _is_bare(name, section)
 
     def _check_free(self, name: str) -> None:
         check_name(name)

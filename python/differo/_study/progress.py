@@ -61,6 +61,8 @@ class Progress:
             return
         self._shown, self._due = result.nfev, time.monotonic() + _LINE_EVERY
         best = "no success yet" if result.x is None else f"best {result.fun:.6g}"
+        if result.front:
+            best = f"{len(result.front)} on the front"
         best += "" if result.feasible or result.x is None else " (not feasible)"
         failed = f", {result.failures} failed" if result.failures else ""
         told = f"{result.nfev}/{self._budget}" if self._budget else result.nfev

@@ -1,6 +1,6 @@
 """A study's named values besides its variables, and how some follow from others.
 
-They share one set of names, in which the objective is "value".
+They share one set of names, in which a lone objective is "value".
 """
 
 import math
@@ -40,11 +40,18 @@ class Quantities:
     rules: dict[str, Rule] = field(default_factory=dict)
     calibration: Calibration | None = None
     """If there is one, the objective is the sum of its squared residuals."""
+    objectives: dict[str, str] = field(default_factory=dict)
+    """Where there are several, "min" or "max" for each."""
 
     @property
     def inputs(self) -> list[str]:
         """What a trial is given besides its variables."""
         return [*self.constants, *self.derived]
+
+    def may_be_text(self, name: str) -> bool:
+        """Whether an output is only recorded, and has no unit."""
+        is_used = any(name in formula.names for formula in self.formulas.values())
+        return name in self.outputs and not (is_used or name in self.formulas or name in self.units)
 
     def with_unit(self, name: str, text: str) -> str:
         return f"{text} {self.units[name]}" if name in self.units else text
@@ -63,7 +70,7 @@ class Quantities:
         known = self.work_out(params, {}).known if self.derived else self.constants
         return {name: known.get(name) for name in self.inputs}
 
-    def _rule_amounts(self, params: Mapping[str, Any]) -> dict[str, list[float]]:
+    def rule_amounts(self, params: Mapping[str, Any]) -> dict[str, list[float]]:
         """By how much a design breaks each rule's comparisons. Infinitely, if it has no value."""
         known = {name: value for name, value in CONSTANTS.items() if self._is_maths(name, params)}
         known |= self.work_out(params, {}).known
@@ -78,13 +85,13 @@ class Quantities:
 
     def excesses(self, params: Mapping[str, Any]) -> list[float]:
         """The rules as `Optimizer` takes them."""
-        return [amount for amounts in self._rule_amounts(params).values() for amount in amounts]
+        return [amount for amounts in self.rule_amounts(params).values() for amount in amounts]
 
     def broken_rule(self, params: Mapping[str, Any]) -> str | None:
         """The first one that a design breaks, in words."""
         if not self.rules:
             return None
-        for name, amounts in self._rule_amounts(params).items():
+        for name, amounts in self.rule_amounts(params).items():
             if max(amounts) > 0:
                 return f"breaks the rule {name!r}: {self.rules[name].text}"
         return None

@@ -6,7 +6,7 @@ from operator import attrgetter
 from typing import Any
 
 from differo._engine.result import Result
-from differo._report.content import Content, Curve, Fit, Requirement
+from differo._report.content import Content, Curve, Fit, Requirement, RuleLine
 from differo._store import Outline, Record, Store
 from differo._study import state
 from differo._study.definition import Constraint, Definition
@@ -21,6 +21,10 @@ class _Row:
     @cached_property
     def record(self) -> Record:
         return self._outline.record()
+
+    @cached_property
+    def values(self) -> tuple[float, ...]:
+        return self._outline.objectives()
 
     @property
     def params(self) -> dict[str, Any]:
@@ -37,9 +41,10 @@ def content(study: Definition, store: Store) -> Content:
     with store.transaction(write=False):
         optimizer, result, best = store.optimizer, state.result_of(study, store), store.best()
         pending, history = len(optimizer.pending), optimizer.history
+        front = store.front()
     outlines = sorted(store.outlines(study.tolerance), key=lambda each: each.finished or 0)
     rows = [_Row(study, outline) for outline in outlines]
-    place = _place(rows, best) if best else None
+    place = next(iter(_places(rows, [best] if best else [])), None)
     if best and result.fun_stderr is not None:
         place = _put_means(rows, best, result.feasible)
     quantities = study.quantities
@@ -59,6 +64,12 @@ def content(study: Definition, store: Store) -> Content:
         objective=quantities.objective_name
         or ("value" if result.residuals is None else "sum of squares"),
         objective_unit=quantities.units.get("value", ""),
+        objectives=quantities.objectives,
+        front=_places(rows, front),
+        rules=[
+            RuleLine(name, quantities.rules[name].text, max(amounts))
+            for name, amounts in (quantities.rule_amounts(best.params) if best else {}).items()
+        ],
         constraints={
             name: _requirement(constraint, study.tolerance)
             for name, constraint in study.constraints.items()
@@ -104,10 +115,15 @@ def _put_means(rows: list[_Row], best: Record, feasible: bool) -> int | None:
     return None
 
 
-def _place(rows: list[_Row], best: Record) -> int | None:
+def _places(rows: list[_Row], records: list[Record]) -> list[int]:
     """Added results have no id. Whole records cannot be compared, since an output may be NaN."""
-    rest = attrgetter("params", "constraints", "equalities")
+    rest = attrgetter("params", "objectives", "constraints", "equalities")
+    alike: dict[object, list[int]] = {(record.id, record.value): [] for record in records}
     for place, row in enumerate(rows):
-        if (row.id, row.value) == (best.id, best.value) and rest(row.record) == rest(best):
-            return place
-    return None
+        if (key := (row.id, row.value)) in alike:
+            alike[key].append(place)
+    found = (
+        next((p for p in alike[each.id, each.value] if rest(rows[p].record) == rest(each)), None)
+        for each in records
+    )
+    return [place for place in found if place is not None]

@@ -14,7 +14,10 @@ from differo._study.quantities import agrees
 from differo._tables import numerals, units
 from differo._tables.cells import spell
 from differo._tables.lookup import Lookup
+from differo._tables.spreadsheet import unguard
 from differo._tables.table import Cell, Layout, Row, Table
+
+_LIKE_A_NUMBER = re.compile(r"[-+\u2212]?\s*[.,]?\d")
 
 
 class Results:
@@ -38,7 +41,7 @@ class Results:
         self._unchecked: dict[str, list[int]] = defaultdict(list)
         named = quantities.objective_name
         layout = Layout(
-            needed=[*keys, *(name for name in study.required if name in quantities.sources)],
+            needed=[*keys, *(n for n in dict.fromkeys(study.required) if n in quantities.sources)],
             optional=[*study.variables, *quantities.inputs, *self._measures],
             single=self._measures,
             words=["failed", *(word for spelt in choices.values() for word, _ in spelt)],
@@ -46,6 +49,21 @@ class Results:
             aliases={named: "value"} if named else {},
         )
         self.table = Table(source, layout, study.encoding, decimal)
+        self._texts = [name for name in quantities.outputs if self._holds_text(name)]
+
+    def _holds_text(self, name: str) -> bool:
+        """A word among numbers is a mistake, but a column of words is an output that is text."""
+        if not self._study.may_be_text(name):
+            return False
+        cells = (row.cells[name].text for row in self.table.rows if name in row.cells)
+        filled = {text for text in map(_text.fold, cells) if text not in ("", "failed", "nan")}
+        if any(numerals.plain(text.replace(",", ".")) is not None for text in filled):
+            return False
+        return not all(_LIKE_A_NUMBER.match(text) for text in filled)
+
+    def texts(self, row: Row) -> dict[str, str]:
+        cells = {name: row.cells[name].text.strip() for name in self._texts if name in row.cells}
+        return {name: unguard(text) for name, text in cells.items() if text}
 
     def _number(self, cell: Cell) -> float:
         try:
@@ -55,7 +73,8 @@ class Results:
         if not _text.tidy(cell.text):
             problem = "it is empty"
         elif cell.column in self._measures and not re.search(r"\d", cell.text):
-            problem += ": write `failed`, or leave `value` empty until it is measured"
+            what = "it" if self._study.quantities.objectives else "`value`"
+            problem += f": write `failed`, or leave {what} empty until it is measured"
         name = self._study.quantities.objective_name if cell.column == "value" else None
         raise ValueError(f"column {name or cell.column!r}: {problem}")
 
@@ -68,14 +87,15 @@ class Results:
 
     def readings(self, row: Row) -> dict[str, float] | None:
         """None where the objective is not yet measured. NaN marks a failure."""
-        cells = {n: row.cells[n] for n in self._measures if n in row.cells}
+        cells = {n: row.cells[n] for n in self._measures if n in row.cells and n not in self._texts}
         filled = {name: cell for name, cell in cells.items() if _text.tidy(cell.text)}
         if absent := self._lacking(self._study.required, cells):
             close = _text.nearest(absent[0], self.table.ignored)
             hint = f" (it has {close!r})" if close else ""
             raise ValueError(f"the header has no column {absent[0]!r}{hint}")
         failed = {n: math.nan for n, cell in filled.items() if _text.fold(cell.text) == "failed"}
-        if "value" in self._study.quantities.sources and "value" not in filled:
+        measured = self._study.quantities.sources.keys() & self._study.objectives
+        if measured and not measured & filled.keys():
             return None
         # An objective such as a length needs no measurement, but a blank row is still open.
         if cells and not filled:
@@ -94,7 +114,7 @@ class Results:
             # A number typed as a constraint beside a failure is often only a filler.
             fillers = self._study.constraints.keys() - set(self._study.quantities.outputs)
             return {n: v for n, v in readings.items() if n not in fillers or math.isnan(v)}
-        if self._lacking(["value"], filled):
+        if self._lacking(self._study.objectives, filled):
             return None
         if empty := self._lacking(self._study.required, filled):
             what = "`value`" if "value" in filled else "the results"

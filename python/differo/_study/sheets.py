@@ -34,7 +34,8 @@ def tell(
     for row in results.table.rows:
         with about(subject := results.table.at(row.line)):
             if (readings := results.readings(row)) is not None:
-                entries.append(Entry(results.id(row), readings, f"line {row.line}", subject))
+                place, texts = f"line {row.line}", results.texts(row)
+                entries.append(Entry(results.id(row), readings, place, subject, texts))
                 rows[subject] = row
 
     def check(entry: Entry[int], record: Record) -> None:
@@ -62,14 +63,13 @@ def add(
     for row in results.table.rows:
         with about(subject := results.table.at(row.line)):
             if (readings := results.readings(row)) is not None:
-                measured.append(
-                    (row, Entry(results.params(row), readings, f"line {row.line}", subject))
-                )
+                place, texts = f"line {row.line}", results.texts(row)
+                measured.append((row, Entry(results.params(row), readings, place, subject, texts)))
     x = Space.parse(study.variables).points("x", [entry.design for _, entry in measured])
     problems, entries, outside = exchange.outside(study, x), [], []
-    for place, (row, entry) in enumerate(measured):
+    for index, (row, entry) in enumerate(measured):
         with about(entry.subject):
-            if problem := problems.get(place) or _objection(study, results, row, entry.design):
+            if problem := problems.get(index) or _objection(study, results, row, entry.design):
                 outside.append(f"{entry.subject}: {problem}")
             else:
                 entries.append(entry)

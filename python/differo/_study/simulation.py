@@ -115,8 +115,8 @@ def _attempt(
         return Attempt(Evaluation(reason=reason), known, {}, folder)
     values = params | {name: known[name] for name in quantities.inputs}
     if crash := job.run(id, values, folder, stop):
-        crashed = study.evaluation(params, dict.fromkeys(["value", *quantities.sources], math.nan))
-        crashed.reason, crashed.retry = crash.reason, crash.crashed
+        crashed = study.evaluation(params, dict.fromkeys(quantities.sources, math.nan))
+        crashed.values, crashed.reason, crashed.retry = (), crash.reason, crash.crashed
         return Attempt(crashed, known, {}, folder)
     readings, missing, residuals = {}, {}, None
     for name, source in quantities.sources.items():

@@ -55,7 +55,7 @@ def _reconcile(study: Definition, store: Store, read_only: bool) -> None:
 def measurements(study: Definition, record: Record) -> dict[str, float | None]:
     if record.measured is not None:
         return {name: record.measured.get(name) for name in study.constraints}
-    return dict(zip_longest(study.constraints, study.numbers(record)[1:]))
+    return dict(zip_longest(study.constraints, study.numbers(record)[len(study.objectives) :]))
 
 
 def outputs(study: Definition, record: Record) -> dict[str, Any]:
@@ -63,7 +63,8 @@ def outputs(study: Definition, record: Record) -> dict[str, Any]:
     quantities, found = study.quantities, dict(record.outputs or {})
     worked_out = [name for name in quantities.outputs if name in quantities.formulas]
     if worked_out and record.value is not None:
-        readings = {"value": record.value, **(record.measured or {}), **found}
+        readings = {**study.values(record), **(record.measured or {})}
+        readings |= {name: cell for name, cell in found.items() if not isinstance(cell, str)}
         sourced = {n: float(readings[n]) for n in quantities.sources if n in readings}
         known = quantities.work_out(record.params, sourced).known
         found |= {name: known[name] for name in worked_out if name in known}
@@ -87,10 +88,20 @@ def standard_errors(study: Definition, result: Result) -> dict[str, float | None
     return {name: error if math.isfinite(error) else None for name, error in pairs}
 
 
+def _point(study: Definition, record: Record) -> dict[str, Any]:
+    return {
+        "id": record.id,
+        "params": record.params,
+        "values": study.values(record),
+        "constraints": measurements(study, record),
+        "outputs": outputs(study, record),
+    }
+
+
 def summary(study: Definition, store: Store) -> dict[str, Any]:
     with store.transaction(write=False):
         optimizer, result, best = store.optimizer, result_of(study, store), store.best()
-        now = {
+        now: dict[str, Any] = {
             "nfev": result.nfev,
             "budget": study.budget or optimizer.budget,
             "pending": len(optimizer.pending),
@@ -104,6 +115,9 @@ def summary(study: Definition, store: Store) -> dict[str, Any]:
             "message": result.message,
             "outputs": best and result.outputs,
         }
+        if result.front is not None:
+            now["values"] = best and study.values(best)
+            now["front"] = [_point(study, record) for record in store.front()]
     if result.fun_stderr is not None:
         now["fun_stderr"] = result.fun_stderr if math.isfinite(result.fun_stderr) else None
     if result.stderr is not None:

@@ -18,13 +18,15 @@ def load(path: Path, encoding: str | None) -> Definition:
     with Store(path, space.declared(), read_only=True, **options) as store:
         best, options["budget"] = store.optimizer.result, store.optimizer.budget
         quantities = _restore(store.quantities())
+    if best.front is not None:
+        quantities = replace(quantities, objectives=dict(best.front.objectives))
     if quantities.rules:
         options["rules"] = quantities.excesses
     limits = options["identity"].get("constraints", {})
     if not limits and best.constraints is not None and best.equalities is not None:
         limits = {f"constraints[{j}]": {"max": 0.0} for j in range(len(best.constraints))}
         limits |= {f"equalities[{j}]": {"equals": 0.0} for j in range(len(best.equalities))}
-    names = ("value", *limits, *quantities.outputs)
+    names = (*(quantities.objectives or ["value"]), *limits, *quantities.outputs)
     sources = {name: Source() for name in names if name not in quantities.formulas}
     return Definition(
         str(path),

@@ -103,7 +103,7 @@ class Study:
             )
             return Outcome(outputs=found.outputs)
         return Outcome(
-            found.value,
+            found.values if study.quantities.objectives else found.value,
             found.constraints or None,
             found.equalities or None,
             residuals=found.residuals,
@@ -130,7 +130,8 @@ class Study:
         """Record results, as `Optimizer.tell` takes them.
 
         `constraints` may also be the measurements by name, as a dict or a table, and `outputs` are
-        given that way. What the study has an expression for is worked out, and may be left out.
+        given that way, as the `values` of several objectives may be. What the study has an
+        expression for is worked out, and may be left out.
         A result that is known already is skipped. Another for the same trial is refused, unless
         it is to `correct` the first.
         """
@@ -142,8 +143,8 @@ class Study:
             values, fits = arguments.with_residuals(rows, values, residuals)
             readings = arguments.readings(study, rows, values, constraints, equalities, outputs)
             entries = [
-                Entry(id, each, f"row {row}", f"row {row}", fits[row])
-                for row, (id, each) in enumerate(zip(ids.tolist(), readings, strict=True))
+                Entry(id, each, f"row {row}", f"row {row}", texts, fits[row])
+                for row, (id, (each, texts)) in enumerate(zip(ids.tolist(), readings, strict=True))
             ]
             try:
                 exchange.tell(study, store, entries, correct)
@@ -171,8 +172,8 @@ class Study:
         values, fits = arguments.with_residuals(rows, values, residuals)
         readings = arguments.readings(study, rows, values, constraints, equalities, outputs)
         entries = [
-            Entry(params, each, f"row {row}", f"row {row}", fits[row])
-            for row, (params, each) in enumerate(zip(points, readings, strict=True))
+            Entry(params, each, f"row {row}", f"row {row}", texts, fits[row])
+            for row, (params, (each, texts)) in enumerate(zip(points, readings, strict=True))
         ]
         results = list(zip(points, exchange.evaluations(study, entries), strict=True))
         allowed = [row for row in results if not study.quantities.broken_rule(row[0])]

@@ -29,7 +29,10 @@ _KEYS = {
     "objective": measures.OBJECTIVE_KEYS,
 }
 _HOMES = {key: table for table, keys in _KEYS.items() for key in keys}
-_TABLES = (*_KEYS, "variables", "derived", "rules", "outputs", "constraints", "calibration")
+_TABLES = (
+    *_KEYS,
+    *("variables", "derived", "rules", "outputs", "objectives", "constraints", "calibration"),
+)
 
 
 def load(path: Path, encoding: str | None = None) -> Definition:
@@ -66,6 +69,10 @@ def _read(document: dict[str, Any], name: str, path: Path, encoding: str | None)
             if "objective" in top or options["maximize"]:
                 raise ValueError("it is the objective: leave out [objective] and maximize")
             quantities = _calibrated(quantities, top.get("calibration"), path.parent, encoding)
+    if quantities.objectives:
+        if options["maximize"]:
+            raise ValueError("[study]: 'maximize' belongs under an [objectives.NAME]")
+        options["objectives"] = quantities.objectives
     options["x0"] = declared.x0
     options["rules"] = quantities.excesses if quantities.rules else None
     options["identity"] = {"constraints": {key: c.limits for key, c in constraints.items()}}
