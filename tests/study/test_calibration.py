@@ -65,6 +65,34 @@ def test_simulated_curves_may_fall_or_have_more_or_end_a_hair_short(tmp_path, pr
 
 
 @pytest.mark.parametrize(
+    ("columns", "printed"),
+    [
+        ("{ u = 'v(3)' }", r"t,u,v(3)\n0,9,0\n2,9,3"),
+        ("{ t = 'Time', u = 'v(3)' }", r"#Time i v(3)\n 0. 1.u 0.\n 2000.m 1.K 0.000003Meg"),
+        ("{ t = 3, u = 1 }", r"run 7\n12\n0, 5, 0\n\n3, 5, 2000m\ndone"),
+    ],
+)
+def test_the_simulated_columns_may_have_other_headings_or_none(tmp_path, columns, printed):
+    study = calibration(tmp_path, f"print('{printed}')", f"y = ['u']\ncolumns = {columns}")
+    study.edit("[simulator]", "[simulator]\nspice_numbers = true")
+    assert residuals(study) == [-0.25, -0.75]
+
+
+@pytest.mark.parametrize(
+    ("printed", "reason"),
+    [
+        (r"0 0\n1 *****\n2 3", "line 2 is not like the other rows"),
+        (r"0 0\n1 2 3\n2 3", "line 2 is not like the other rows"),
+        (r"0 0\nnan 1\n2 3", "t neither rises nor falls"),
+        (r"0\n2", "no line has 2 numbers"),
+    ],
+)
+def test_no_row_of_a_table_without_a_header_is_skipped(tmp_path, printed, reason):
+    study = calibration(tmp_path, f"print('{printed}')", "y = ['u']\ncolumns = { t = 1, u = 2 }")
+    assert reason in study.refuses("try")
+
+
+@pytest.mark.parametrize(
     ("printed", "reason"),
     [
         (r"t,u\n0,1\n1,1", "does not cover the measured range: its t runs from 0 to 1, and the"),
@@ -74,6 +102,8 @@ def test_simulated_curves_may_fall_or_have_more_or_end_a_hair_short(tmp_path, pr
         (r"t,u\n0,1\n2,diverged", "line 3: column 'u'"),
         (r"t,v\n0,1\n2,1", "no column 'u'"),
         (r"t,u", "no numbers"),
+        (r"Time v(3)\n0 1\n2 1", "line 1 has 'Time', 'v(3)'. `columns` under [calibration]"),
+        (r"t u\n0. 1.\n2. 100.u", "set spice_numbers = true"),
         (r"t (ms),u\n0,1\n2,1", "differo converts no units"),
     ],
 )
@@ -87,6 +117,10 @@ def test_a_curve_of_no_use_fails_its_trial_with_the_reason(tmp_path, printed, re
     ("options", "cause"),
     [
         ({"keys": "y = ['uu']"}, "no column 'uu'"),
+        ({"measured": "Scope 1\ntime;CH1\n0,5;1\n"}, "columns t, u: line 2 has 'time', 'CH1'"),
+        ({"keys": "y = ['u']\ncolumns = { uu = 'v' }"}, "did you mean 'u'"),
+        ({"keys": "y = ['u']\ncolumns = { u = 2 }"}, "a place from 1 for x and for every y"),
+        ({"keys": "y = ['u']\ncolumns = { t = 0, u = 1 }"}, "a place from 1"),
         ({"keys": "y = []"}, "y must name columns"),
         ({"keys": "y = ['t']"}, "a column twice"),
         ({"keys": "y = ['u']\nsigma = 0"}, "sigma must be"),

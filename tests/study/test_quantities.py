@@ -113,6 +113,13 @@ def test_try_finds_a_number_that_is_in_another_file(study, file):
     assert 'with file = "out.json", it would be -3.0' in study.refuses("try")
 
 
+def test_a_suffix_scales_a_number_only_where_the_study_says_so(study):
+    study.file(SCRIPT.replace("boom + 8", "'9500.m'"), "sim.py")
+    assert "found '9500.m'. For SPICE's suffixes, set spice_numbers" in study.refuses("try")
+    study.edit("[simulator]", "[simulator]\nspice_numbers = true")
+    assert "forward = 9.5 dB" in study("try")
+
+
 def test_try_shows_a_crash(study):
     study.file("raise SystemExit('no licence')", "sim.py")
     assert "exit code 1\nno licence" in study.refuses("try")

@@ -11,6 +11,8 @@ class Source:
     pattern: re.Pattern[str] | None = None
     file: str | None = None
     key: str | None = None
+    spice_numbers: bool = False
+    """Whether a letter after a number scales it. Otherwise 5m could be five metres."""
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from differo._simulator.description import Source
 from differo._tables import files, numerals
 
 STDOUT, STDERR = "stdout.log", "stderr.log"
+SPICE_HINT = ". For SPICE's suffixes, set spice_numbers = true under [simulator]"
 
 _WINDOW, _OVERLAP = 1 << 20, 1 << 16
 _MAX_JSON = 16 << 20
@@ -38,10 +39,14 @@ def extract(name: str, source: Source, folder: Path) -> float:
                 f"no number for {name}: the last line of {place} is over the limit of "
                 f"{_OVERLAP // 4:,} characters"
             )
-    number = numerals.plain(found.strip().rstrip(",;").replace("\u2212", "-"))
+    text = found.strip().rstrip(",;").replace("\u2212", "-")
+    number, scaled = numerals.plain(text), numerals.scaled(text)
+    if number is None and source.spice_numbers:
+        number = scaled
     if number is None:
         where = "found" if source.pattern or source.key else f"the last line of {place} is"
-        raise NoNumber(f"no number for {name}: {where} {found[-80:]!r}")
+        hint = "" if scaled is None else SPICE_HINT
+        raise NoNumber(f"no number for {name}: {where} {found[-80:]!r}{hint}")
     if not math.isfinite(number):
         raise NoNumber(f"{name} is not finite: {found.strip()[:80]}")
     return number

@@ -32,5 +32,5 @@ def nearest_lines(source: Source, folder: Path) -> tuple[str, ...]:
     }
     scores = [(sum(likeness.get(word, 0) for word in each), i) for i, each in enumerate(words)]
     best = heapq.nlargest(_SHOWN, scores)
-    chosen = [i for score, i in best if score > 0] or [i for _, i in best]
+    chosen = [i for score, i in best if score >= 0.7 * best[0][0]]
     return tuple(_text.printable(lines[i]) for i in sorted(chosen))

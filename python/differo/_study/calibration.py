@@ -1,7 +1,7 @@
 """Measured curves, and the residuals of simulated ones against them."""
 
 import base64
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -23,6 +23,8 @@ class Calibration:
     units: dict[str, str]
     table: Floats
     """A row for each column of the measured file: x, each y, and each y's sigma. Blanks are NaN."""
+    columns: dict[str, str | int] = field(default_factory=dict)
+    """The simulated table's heading, or place from 1, for those that it does not name alike."""
 
     @property
     def places(self) -> Floats:

@@ -1,6 +1,7 @@
 """Reads a study file's `[calibration]`, its measured file, and the curves that a trial wrote."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,14 @@ import numpy as np
 
 from differo import _core, _text
 from differo._engine.types import Floats
-from differo._simulator.extract import NoNumber
+from differo._simulator.description import Source
+from differo._simulator.extract import SPICE_HINT, NoNumber
 from differo._study.calibration import Calibration
 from differo._study.section import Section
-from differo._tables.table import Layout, Table
+from differo._tables import files, numerals
+from differo._tables.table import Layout, MissingColumns, NoHeader, Table
 
-KEYS = ("measured", "simulated", "x", "y", "sigma", "log")
+KEYS = ("measured", "simulated", "x", "y", "sigma", "log", "columns")
 
 
 def read(section: Section, home: Path, encoding: str | None) -> Calibration:
@@ -45,24 +48,84 @@ def read(section: Section, home: Path, encoding: str | None) -> Calibration:
         )
     units = {name: table.units[name] for name in (x, *y) if name in table.units}
     rows = np.array([columns[x], *measured, *spread])[:, is_measured.any(axis=0)]
-    return Calibration(x, y, log, units, rows)
+    return Calibration(x, y, log, units, rows, _renamed(section.get("columns", dict, {}), [x, *y]))
 
 
-def residuals(calibration: Calibration, folder: Path, file: str, encoding: str | None) -> Floats:
+def residuals(
+    calibration: Calibration, source: Source, folder: Path, encoding: str | None
+) -> Floats:
     """Those of the curves that a trial wrote. Raises `NoNumber` with the reason if it has none."""
-    if not (path := folder / file).is_file():
-        raise NoNumber(f"no file {file}: the simulator did not write it")
-    names = [calibration.x, *calibration.y]
+    if not (path := folder / str(source.file)).is_file():
+        raise NoNumber(f"no file {source.file}: the simulator did not write it")
+    columns = [calibration.columns.get(name, name) for name in (calibration.x, *calibration.y)]
     try:
-        table = _table(path, names, calibration.units, encoding)
-        x, *curves = _columns(table, names).values()
-        if not table.rows:
-            raise ValueError("it has a header and no numbers")
-        _check(table, ~np.isfinite(x), f"{calibration.x!r} must be a finite number")
+        if places := [each for each in columns if isinstance(each, int)]:
+            x, *curves = _by_place(path, places, source.spice_numbers)
+        else:
+            x, *curves = _by_heading(path, calibration, source.spice_numbers, encoding)
         return calibration.residuals(x, np.array(curves))
     except ValueError as error:
         reason = str(error).replace(_text.short(path), "it").replace("it, line", "line")
-        raise NoNumber(f"no use for the simulated curve in {file}: {reason}") from None
+        if isinstance(error, MissingColumns | NoHeader):
+            reason += ". `columns` under [calibration] gives their headings or places in this file"
+        raise NoNumber(f"no use for the simulated curve in {source.file}: {reason}") from None
+
+
+def _by_heading(
+    path: Path, calibration: Calibration, spice_numbers: bool, encoding: str | None
+) -> list[Floats]:
+    headings = {n: str(calibration.columns.get(n, n)) for n in (calibration.x, *calibration.y)}
+    names = list(headings.values())
+    units = {headings[name]: unit for name, unit in calibration.units.items()}
+    table = _table(path, list(dict.fromkeys(names)), units, encoding)
+    if not table.rows:
+        raise ValueError("it has a header and no numbers")
+    try:
+        columns = _columns(table, names, spice_numbers)
+    except ValueError as error:
+        cells = (cell.text.strip() for row in table.rows for cell in row.cells.values())
+        hint = SPICE_HINT if not spice_numbers and any(map(numerals.scaled, cells)) else ""
+        raise ValueError(f"{error}{hint}") from None
+    _check(table, ~np.isfinite(columns[names[0]]), f"{names[0]!r} must be a finite number")
+    return [columns[name] for name in names]
+
+
+def _by_place(path: Path, places: Sequence[int], spice_numbers: bool) -> list[Floats]:
+    """Of a table without a header. Text may stand above and below it, but not between its rows."""
+    data = files.read_bytes(path)
+    lines = files.decode(data, files.unicode_encoding(data) or "cp1252", "it").split("\n")
+    rows = {}
+    for number, line in enumerate(lines, 1):
+        if cells := re.findall(r"[^\s,;]+", line):
+            rows[number] = [_number(cell, spice_numbers) for cell in cells]
+    whole = {number: row for number, row in rows.items() if None not in row}
+    wide = [number for number, row in whole.items() if len(row) >= max(places)]
+    if not wide:
+        raise ValueError(f"no line has {max(places)} numbers and nothing else")
+    for number in range(wide[0], wide[-1]):
+        if number in rows and len(whole.get(number, ())) != len(whole[wide[-1]]):
+            raise ValueError(f"line {number} is not like the other rows: {lines[number - 1]!r:.80}")
+    columns = np.array([whole[number] for number in wide], dtype=float).T
+    return [columns[place - 1] for place in places]
+
+
+def _number(text: str, spice_numbers: bool) -> float | None:
+    number = numerals.plain(text)
+    return numerals.scaled(text) if number is None and spice_numbers else number
+
+
+def _renamed(given: dict[str, Any], names: Sequence[str]) -> dict[str, str | int]:
+    if unknown := [name for name in given if name not in names]:
+        raise ValueError(f"columns: unknown name {unknown[0]!r}: {_text.advice(unknown[0], names)}")
+    are_places = all(type(each) is int and each > 0 for each in given.values())
+    if all(isinstance(each, str) for each in given.values()) or (
+        are_places and len(given) == len(names)
+    ):
+        return given
+    raise ValueError(
+        "columns must give headings in quotes, or else a place from 1 for x and for every y, "
+        f"got {given!r:.60}"
+    )
 
 
 def _names(given: Any) -> list[str]:
@@ -91,13 +154,15 @@ def _table(
     return Table(_text.short(path), Layout(names, units=units, has_others=True), encoding)
 
 
-def _columns(table: Table, names: Sequence[str]) -> dict[str, Floats]:
+def _columns(table: Table, names: Sequence[str], spice_numbers: bool = False) -> dict[str, Floats]:
     """A blank cell is NaN."""
     columns = {name: np.full(len(table.rows), math.nan) for name in names}
     for index, row in enumerate(table.rows):
         for name, cell in row.cells.items():
             try:
-                if _text.tidy(cell.text):
+                if spice_numbers and (scaled := numerals.scaled(cell.text.strip())) is not None:
+                    columns[name][index] = scaled
+                elif _text.tidy(cell.text):
                     columns[name][index] = table.number(cell)
             except ValueError as error:
                 raise ValueError(f"{table.at(row.line)}: column {name!r}: {error}") from None

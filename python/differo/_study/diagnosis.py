@@ -26,7 +26,11 @@ def explain(study: Definition, attempt: Attempt) -> Iterator[str]:
         yield reason
     for problem, name in origins.items():
         yield reason if reason.startswith(problem) else problem
-        if name in sources:
+        # What is wrong with a curve is all in its reason, unless its file is not there.
+        is_curve = name == "value" and study.quantities.calibration
+        if name in sources and not (
+            is_curve and (attempt.folder / str(sources[name].file)).exists()
+        ):
             yield from _where_to_look(sources[name], attempt.folder)
     if reason:
         yield from attempt.hints

@@ -121,10 +121,8 @@ def _attempt(
     readings, missing, residuals = {}, {}, None
     for name, source in quantities.sources.items():
         try:
-            if name == "value" and quantities.calibration and source.file:
-                residuals = curves.residuals(
-                    quantities.calibration, folder, source.file, study.encoding
-                )
+            if name == "value" and quantities.calibration:
+                residuals = curves.residuals(quantities.calibration, source, folder, study.encoding)
                 readings[name] = _core.sum_of_squares(residuals)
             else:
                 readings[name] = extract(label(name), source, folder)

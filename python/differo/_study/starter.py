@@ -53,6 +53,11 @@ timeout = 60                # seconds
 # key = "ripple"                    # a key of a JSON file, in place of a pattern
 # expression = "forward - back"     # or arithmetic over the variables and outputs
 
+# For the best trade-offs between several objectives, write in place of [objective]:
+# [objectives]
+# gain = { expression = "forward", maximize = true }
+# size = { expression = "x * y" }
+
 # [outputs]                 # further numbers to record for every trial
 # forward = { pattern = 'forward\s+(\S+)', unit = "dB" }
 # back = { file = "results.json", key = "back" }

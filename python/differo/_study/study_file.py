@@ -23,7 +23,7 @@ _KEYS = {
         *("asynchronous", "batch_size", "unique", "equality_tolerance", "store"),
     ),
     "simulator": (
-        *("command", "steps", "env", "stdin"),
+        *("command", "steps", "env", "stdin", "spice_numbers"),
         *("templates", "files", "timeout", "retries", "keep"),
     ),
     "objective": measures.OBJECTIVE_KEYS,
@@ -62,13 +62,18 @@ def _read(document: dict[str, Any], name: str, path: Path, encoding: str | None)
     declared = variables.read(top.get("variables", dict, {}))
     names = [*declared.variables, *declared.constants, *top.get("derived", dict, {})]
     with about("[simulator]"):
-        simulator = _simulator(top.get("simulator"), names) if "simulator" in top else None
+        section = Section(top.get("simulator", default={}), _KEYS["simulator"], _HOMES)
+        simulator = _simulator(section, names) if "simulator" in top else None
+        spice_numbers = section.get("spice_numbers", bool, False)
     quantities, constraints = measures.read(top, declared, _HOMES)
     if "calibration" in top:
         with about("[calibration]"):
             if "objective" in top or options["maximize"]:
                 raise ValueError("it is the objective: leave out [objective] and maximize")
             quantities = _calibrated(quantities, top.get("calibration"), path.parent, encoding)
+    if spice_numbers:
+        sources = {n: replace(each, spice_numbers=True) for n, each in quantities.sources.items()}
+        quantities = replace(quantities, sources=sources)
     if quantities.objectives:
         if options["maximize"]:
             raise ValueError("[study]: 'maximize' belongs under an [objectives.NAME]")
@@ -148,8 +153,7 @@ def _env(table: dict[str, Any]) -> dict[str, str]:
     return {name: spell(value) for name, value in table.items()}
 
 
-def _simulator(given: object, names: Iterable[str]) -> Simulator:
-    section = Section(given, _KEYS["simulator"], _HOMES)
+def _simulator(section: Section, names: Iterable[str]) -> Simulator:
     steps = _steps(section, names)
     templates, files = section.get("templates", dict, {}), section.get("files", list, [])
     if not all(isinstance(path, str) for path in templates.values()):

@@ -17,6 +17,19 @@ _POWER_OF_TEN = re.compile(
     r"(?<=\d) ?[\u00d7x*·] ?10(?:(?:\^|\*\*)([-+\u2212]?\d+)|([⁺⁻]?[⁰¹²³⁴-⁹]+))$"
 )
 _ORDINARY = re.compile(r"-?\d+(?:\.(?!\d{3}$)\d*)?(?:[eE][+-]?\d+)?|-?0\.\d{3}", re.A)
+_SCALES = {
+    "a": -18,
+    "f": -15,
+    "p": -12,
+    "n": -9,
+    "u": -6,
+    "m": -3,
+    "k": 3,
+    "meg": 6,
+    "g": 9,
+    "t": 12,
+}
+_SCALED = re.compile(rf"([+-]?(?:\d+\.?\d*|\.\d+))({'|'.join(_SCALES)})", re.I | re.A)
 
 
 def is_ordinary(cell: str) -> bool:
@@ -31,6 +44,12 @@ def plain(text: str) -> float | None:
     if bare := _BARE_EXPONENT.fullmatch(text):
         return float(f"{bare[1]}e{bare[2]}")
     return math.nan if _NOT_FINITE.fullmatch(text) else None
+
+
+def scaled(text: str) -> float | None:
+    """A number with one of SPICE's suffixes, such as 4.7u or 1.Meg. There, M is milli too."""
+    parts = _SCALED.fullmatch(text)
+    return float(f"{parts[1]}e{_SCALES[parts[2].lower()]}") if parts else None
 
 
 def _clean(cell: str) -> str:

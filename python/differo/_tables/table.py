@@ -22,6 +22,10 @@ class MissingColumns(ValueError):
         self.names = names
 
 
+class NoHeader(ValueError):
+    """No line has any of the columns."""
+
+
 @dataclass(frozen=True)
 class Layout:
     """What to look for in a file."""
@@ -218,9 +222,10 @@ class Table:
             limit = f". At most {MAX_TITLE_LINES} lines may stand above the header"
         if len(missing) == len(needed):
             problem = "is empty" if empty and not limit else "has no header"
-            raise ValueError(
-                f"{grid.name} {problem}: it needs the columns {', '.join(needed)}{limit}"
-            )
+            wanted = f"the columns {', '.join(needed)}"
+            if likely := _likely_header(grid):
+                raise NoHeader(f"{grid.name} has no header with {wanted}: {likely}")
+            raise NoHeader(f"{grid.name} {problem}: it needs {wanted}{limit}")
         close = _text.nearest(missing[0], unknown)
         raise MissingColumns(
             f"{grid.at(index + 1)}: the header has no column {', '.join(map(repr, missing))}"
@@ -299,7 +304,24 @@ class Table:
 def _heads_numbers(grid: Text | workbook.Sheet, index: int, width: int) -> bool:
     """Whether the line below has this many numbers, parted by spaces."""
     below = dict(grid.splits(index + 1)).get(" ", []) if index + 1 < len(grid) else []
-    return len(below) == width and all(numerals.plain(cell) is not None for cell in below)
+    return len(below) == width and all(map(_is_number, below))
+
+
+def _is_number(cell: str) -> bool:
+    text = _text.tidy(cell).replace(",", ".")
+    return numerals.plain(text) is not None or numerals.scaled(text) is not None
+
+
+def _likely_header(grid: Text | workbook.Sheet) -> str | None:
+    """In words, the first line of text that stands over as many numbers."""
+    for index in range(min(len(grid) - 1, MAX_TITLE_LINES + 1)):
+        below = dict(grid.splits(index + 1))
+        for separator, cells in grid.splits(index):
+            numbers = below.get(separator, [])
+            is_text = len(cells) > 1 and not any(map(_is_number, cells))
+            if is_text and len(numbers) == len(cells) and all(map(_is_number, numbers)):
+                return f"line {index + 1} has {', '.join(map(repr, cells)):.200}"
+    return None
 
 
 def _unknown(cells: list[str], columns: list[_Column]) -> list[str]:
