@@ -132,6 +132,14 @@ def test_wild_first_trials_do_not_flatten_the_gains(sign):
     assert remaining["data"][1]["y"] == pytest.approx([abs(v - values[-1]) for v in values[:-1]])
 
 
+def test_a_wild_output_does_not_flatten_the_rest():
+    rows = [
+        Row(id, {"x": id / 40}, id, True, {"noise": id % 5 - 1000 * (id == 9)}) for id in range(40)
+    ]
+    [chart] = Page(render(content(rows))).charts["outputs"]
+    assert chart["layout"]["yaxis"]["range"] == [-1, 5]
+
+
 def test_gains_over_many_decades_get_a_log_axis():
     axis = of_values(np.logspace(3, -12, 100).tolist()).charts["convergence"][0]["layout"]["yaxis"]
     assert axis["type"] == "log" and axis["range"][0] < -12 and axis["range"][1] > 3

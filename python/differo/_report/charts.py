@@ -32,7 +32,8 @@ def _listed(numbers: Floats) -> list[float | None]:
 
 
 def _axis(title: str, log: bool = False, **more: Any) -> dict[str, Any]:
-    return {"title": {"text": plain(title, 48)}, "type": "log" if log else "linear", **more}
+    scale = {"type": "log", "nticks": 7} if log else {"type": "linear"}
+    return {"title": {"text": plain(title, 48)}, **scale, **more}
 
 
 def _evaluations(**more: Any) -> dict[str, Any]:
@@ -292,7 +293,20 @@ def output(trials: RankedTrials, drawn: list[int], column: Column) -> Figure:
         *_dots(trials, drawn, np.array(drawn) + 1.0, y, [column]),
         *(_line(ends, np.full(2, edge), _GREEN, line={"dash": "dash"}) for edge in column.edges),
     ]
-    return _figure(data, _evaluations(), _column_axis(column))
+    return _figure(data, _evaluations(), _column_axis(column) | _usual_range(trials, column, y))
+
+
+def _usual_range(trials: RankedTrials, column: Column, numbers: Floats) -> dict[str, Any]:
+    """Where a few wild trials would flatten the rest, one without them. It has the limits."""
+    known = np.sort(numbers[~np.isnan(numbers)]).clip(-_LARGEST, _LARGEST)
+    if column.log or column.choices or not (cut := len(known) // 20):
+        return {}
+    best = column.numbers(trials.pick([trials.best])).clip(-_LARGEST, _LARGEST)
+    shown = [known[cut], known[-1 - cut], *column.edges, *best]
+    low, high = float(np.nanmin(shown)), float(np.nanmax(shown))
+    if not 0 < high - low < (known[-1] - known[0]) / 3:
+        return {}
+    return {"range": [low - (high - low) / 4, high + (high - low) / 4]}
 
 
 def parallel(

@@ -7,6 +7,7 @@ const axis = {
   ticklabelstandoff: 4,
   automargin: true,
   exponentformat: "e",
+  minorloglabels: "complete",
   title: { standoff: 8 },
 };
 const template = {
