@@ -33,22 +33,31 @@ def study(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def tab(study):
-    """With every chart drawn. `events` gathers requests, dialogs and console messages."""
+def browser():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM)
-        tab = browser.new_page(viewport={"width": 1200, "height": 800}, offline=True)
-        tab.set_default_timeout(120_000)
-        tab.events = []
-        for kind in ("request", "console", "pageerror", "dialog"):
-            tab.on(kind, lambda event: tab.events.append(getattr(event, "url", None) or str(event)))
-        tab.goto(study.report().as_uri())
-        tab.click("#workings summary")
-        tab.locator(".chart:not(:has(.main-svg))").first.wait_for(state="detached")
-        yield tab
+        yield browser
         browser.close()
+
+
+def opened(browser, study):
+    """With every chart drawn. `events` gathers requests, dialogs and console messages."""
+    tab = browser.new_page(viewport={"width": 1200, "height": 800}, offline=True)
+    tab.set_default_timeout(120_000)
+    tab.events = []
+    for kind in ("request", "console", "pageerror", "dialog"):
+        tab.on(kind, lambda event: tab.events.append(getattr(event, "url", None) or str(event)))
+    tab.goto(study.report().as_uri())
+    tab.click("#workings summary")
+    tab.locator(".chart:not(:has(.main-svg))").first.wait_for(state="detached")
+    return tab
+
+
+@pytest.fixture(scope="module")
+def tab(browser, study):
+    return opened(browser, study)
 
 
 def centre(locator):
@@ -102,6 +111,18 @@ def test_a_box_on_an_axis_picks_out_its_trials(tab):
     picked = chart.evaluate("chart => chart.data.at(-1)")
     ranks = [height for place, height in zip(picked["x"], picked["y"], strict=True) if place == 3]
     assert len(ranks) > 3 and max(ranks) < 0.2
+
+
+def test_hovering_over_the_front_names_its_design_and_not_one_behind(browser, tmp_path):
+    declared = {"variables": {"x": (0, 5)}, "objectives": {VARIABLE: {}, OUTPUT: {}}}
+    study = Study({"study": {"store": tmp_path / "front.db"}, **declared})
+    study.tell(study.ask(4), [[0, 2], [1, 1], [1.001, 1.001], [2, 0]])
+    tab = opened(browser, study)
+    tab.mouse.move(*centre(tab.locator("#front .point[style*='fill: rgb(232, 130, 12)']")))
+    label = tab.locator("#front .hovertext").text_content()
+    assert "Trial 1" in label and f"{OUTPUT} = 1" in label
+    assert f"{VARIABLE} and minimising {OUTPUT}" in tab.inner_text("p")
+    assert tab.events == [tab.url]
 
 
 def test_nothing_was_fetched_and_the_console_is_silent(tab):

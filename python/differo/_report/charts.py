@@ -84,7 +84,7 @@ def _dots(
         "not feasible": (~failed & ~feasible & ~best, {"color": _GREY, "size": 5, "opacity": 0.6}),
         "trial": (feasible & ~best, {"color": _BLUE, "size": 5, "opacity": 0.6}),
         "failed": (failed, {"color": _RED, "size": 7, "symbol": "x-thin", "line": _thin(_RED)}),
-        "best": (best, {"color": _ORANGE, "size": 12, "symbol": "diamond"}),
+        "best": (best, _bold(_ORANGE, 4) | {"symbol": "diamond"}),
     }
     hover = "<b>%{text}</b>" + "".join(
         f"<br>{plain(column.name)} = %{{customdata[{place}]}} {plain(column.unit)}"
@@ -113,6 +113,11 @@ def _dots(
 
 def _thin(colour: str) -> dict[str, Any]:
     return {"color": colour, "width": 1.2}
+
+
+def _bold(colour: str, outline: float) -> dict[str, Any]:
+    """Hovering prefers small markers to any over 6 pixels, so this one is large by its outline."""
+    return {"color": colour, "size": 6, "line": {"color": colour, "width": outline}}
 
 
 def _spread(column: Column, numbers: Floats) -> Floats:
@@ -204,7 +209,7 @@ def front(
         trace["marker"] |= {"opacity": 0.35}
     for trace in ahead:
         if trace["name"] == "trial":
-            trace |= {"name": "front", "marker": {"color": _GREEN, "size": 8}}
+            trace |= {"name": "front", "marker": _bold(_GREEN, 2)}
     return _figure([*behind, *ahead], _front_axis(across, members), _front_axis(up, members))
 
 

@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from differo._engine.batch import Batch
@@ -41,13 +41,11 @@ class Outline(NamedTuple):
     reason: str | None
     finished: float | None
     feasible: bool
+    objectives: Sequence[float]
     cells: tuple[Any, ...]
 
     def record(self) -> Record:
         return _record(*self.cells)
-
-    def objectives(self) -> tuple[float, ...]:
-        return _numbers(self.cells[Record._fields.index("objectives")]) or ()
 
 
 _RESULT = ("value", "objectives", "constraints", "equalities", "measured", "outputs", "reason")
@@ -230,9 +228,13 @@ def outlines(database: Database, tolerance: float, after: int, most: int) -> dic
             AND NOT EXISTS (SELECT 1 FROM json_each(equalities) AS h WHERE abs(h.value) > ?),
             {_columns(database)}
         FROM trials WHERE row > ? AND state NOT IN ('pending', 'cancelled') ORDER BY row LIMIT ?"""
+    rows = database.run(query, (tolerance, after, most))
+    place = 6 + Record._fields.index("objectives")
+    # One call for all rows is many times faster than one for each.
+    several = json.loads(f"[{','.join(row[place] or 'null' for row in rows)}]")
     return {
-        row[0]: Outline(row[1], row[2], row[3], row[4], bool(row[5]), row[6:])
-        for row in database.run(query, (tolerance, after, most))
+        row[0]: Outline(row[1], row[2], row[3], row[4], bool(row[5]), values or (), row[6:])
+        for row, values in zip(rows, several, strict=True)
     }
 
 

@@ -1,6 +1,7 @@
 """Gathers what a study's report is made from."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from operator import attrgetter
 from typing import Any
@@ -22,9 +23,9 @@ class _Row:
     def record(self) -> Record:
         return self._outline.record()
 
-    @cached_property
-    def values(self) -> tuple[float, ...]:
-        return self._outline.objectives()
+    @property
+    def values(self) -> Sequence[float]:
+        return self._outline.objectives
 
     @property
     def params(self) -> dict[str, Any]:
