@@ -34,6 +34,7 @@ def test_the_optimum_is_where_it_is_said_to_be(name):
         ("schwefel_1_2", [1, -2, 3], 6),
         ("rosenbrock", [1, -2, 3], rosen([1.0, -2, 3])),
         ("step", [0.4, -1.6, 2.5], 13),
+        ("step_without_floor", [0.5, -1.5, 2.5], 11),
         ("rastrigin", [0.5, 1], 21.25),
         ("ackley", [1, 1], 20 - 20 * math.exp(-0.2)),
         ("griewank", [math.pi, 0], 2 + math.pi**2 / 4000),

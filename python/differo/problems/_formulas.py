@@ -75,6 +75,11 @@ def step(x: Floats) -> Any:
     return sphere(np.floor(x + 0.5))
 
 
+@_formula(100, argmin=-0.5)
+def step_without_floor(x: Floats) -> Any:
+    return sphere(x + 0.5)
+
+
 @_formula(1.28)
 def noisy_quartic(x: Floats) -> Any:
     # The U(0, 1) noise is a hash of the point, so that runs repeat and need no random state.

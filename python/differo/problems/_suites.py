@@ -21,10 +21,10 @@ _YAO = {
 
 _EMDE = (
     "sphere", "elliptic", "bent_cigar", "schwefel_1_2", "schwefel_2_22", "schwefel_2_21",
-    "powell_sum", "sum_of_squares", "discus", "different_powers", "zakharov", "step",
-    "noisy_quartic", "rosenbrock", "griewank", "rastrigin", "alpine", "bohachevsky_2", "salomon",
-    "schaffer_2", "weierstrass", "katsuura", "happycat", "hgbat", "schaffer_f6",
-    "expanded_schaffer_f6", "griewank_rosenbrock",
+    "powell_sum", "sum_of_squares", "discus", "different_powers", "zakharov",
+    "step_without_floor", "noisy_quartic", "rosenbrock", "griewank", "rastrigin", "alpine",
+    "bohachevsky_2", "salomon", "schaffer_2", "weierstrass", "katsuura", "happycat", "hgbat",
+    "schaffer_f6", "expanded_schaffer_f6", "griewank_rosenbrock",
 )  # fmt: skip
 
 
