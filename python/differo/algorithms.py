@@ -159,17 +159,23 @@ class DmssDEPap(_Shrinking, name="dmss-de-pap"):
 class AdapSSJADE(_Selecting, _Adaptive, name="adapss-jade"):
     """Gong et al. (2011): JADE in which each trial draws its strategy by learnt probabilities.
 
-    `differo.selectors` describes each selector and the settings that it reads. With
-    `control_per_strategy`, each strategy learns its own F and CR; the paper shares them.
+    `differo.selectors` describes each selector and the settings that it reads. Four readings of
+    the paper are on by default. With `control_per_strategy`, each strategy learns its own F and
+    CR. With `learn_from_ties`, a trial as good as its parent counts as a success for F and CR.
+    `redraw_cr` and `redraw_coordinates` draw a value that is out of range again, uniformly.
     """
 
     population: int = _DEFAULT
     c: float = _DEFAULT
+    learn_from_ties: bool = _DEFAULT
+    redraw_cr: bool = _DEFAULT
+    redraw_coordinates: bool = _DEFAULT
 
 
 class MIDE(_Shrinking, name="mide"):
-    """Gupta et al.: trials follow several elite members, and control restarts every `piece`.
+    """Gupta et al. (2023): trials follow several elite members, and control restarts every `piece`.
 
+    `archive_mutants` archives the mutant of a rejected trial, in place of the trial itself.
     The paper's ablations are the mutations "rand" and "centre", `piecewise_control=False`, and a
     fixed size, `min_population == population`.
     """
@@ -178,6 +184,7 @@ class MIDE(_Shrinking, name="mide"):
     c: float = _DEFAULT
     mutation: Literal["leader", "centre", "rand"] = _DEFAULT
     piecewise_control: bool = _DEFAULT
+    archive_mutants: bool = _DEFAULT
 
 
 class EMDE(Algorithm, name="emde"):

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from compatibility import objectives, readings
 from compatibility.objectives import digest, lock_step
+from compatibility.trajectories import FIRST_READINGS
 from differo import Optimizer
+from differo.algorithms import AdapSSJADE
 
 FOLDER = readings.FILES / "states-v1"
 
@@ -49,6 +51,13 @@ def test_it_runs_to_its_end(name):
     assert result.fun == objective(result.x[None])[0][0]
     if record["read"]["algorithm"]["name"] != "auto":
         assert digest(*asked) == record["continuation"]
+
+
+@each("adapss-jade-*.differo")
+def test_its_settings_name_the_readings_that_it_began_with(name):
+    algorithm = opened(name)[0].algorithm
+    assert isinstance(algorithm, AdapSSJADE)
+    assert FIRST_READINGS["AdapSSJADE"].items() <= vars(algorithm).items()
 
 
 @each("*-pending.differo")

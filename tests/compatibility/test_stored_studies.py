@@ -1,6 +1,8 @@
 """Checkpoints, studies and an experiment, as the first release wrote them, open whole and go on."""
 
 import json
+import sqlite3
+from contextlib import closing
 from dataclasses import asdict
 
 import differo
@@ -8,7 +10,9 @@ import numpy as np
 import pytest
 from compatibility import objectives, readings
 from compatibility.readings import FILES, output
+from compatibility.trajectories import FIRST_READINGS
 from differo import experiments, problems
+from differo.algorithms import AdapSSJADE
 
 CHECKPOINTS = sorted(path for path in (FILES / "checkpoints-v1").iterdir() if path.is_dir())
 STUDIES = sorted(path for path in (FILES / "studies-v1").iterdir() if path.is_dir())
@@ -65,6 +69,26 @@ def test_a_checkpoint_asks_the_starts_that_were_left(folder, tmp_path):
     left = record["call"]["x0"][record["read"]["status"]["nfev"] :]
     assert len(left) > len(record["read"]["pending"])
     assert resume(path, record["call"])[1][: len(left)].tolist() == left
+
+
+@pytest.mark.parametrize("given", ["adapss-jade", AdapSSJADE(control_per_strategy=False)], ids=str)
+def test_a_checkpoint_keeps_the_readings_that_it_began_with(given, tmp_path):
+    folder = FILES / "checkpoints-v1" / "lshade-interrupted"
+    call, path = readings.recorded(folder)["call"], readings.copy(folder, tmp_path) / "run.db"
+    # The copy becomes a run of AdapSS-JADE with its defaults, whose state the journal must give.
+    with closing(sqlite3.connect(path)) as database, database:
+        row = json.dumps({"name": "adapss-jade"})
+        database.execute("UPDATE settings SET value = ? WHERE name = 'algorithm'", [row])
+        database.execute("DELETE FROM snapshot")
+
+    for budget in (300, 1500):  # the first call migrates the file
+        assert resume(path, call | {"algorithm": given, "budget": budget})[0].nfev == budget
+        with closing(sqlite3.connect(path)) as database:
+            [(snapshot,)] = database.execute("SELECT data FROM snapshot")
+        algorithm = differo.Optimizer.from_bytes(snapshot).algorithm
+        assert algorithm == AdapSSJADE(**FIRST_READINGS["AdapSSJADE"])
+    with pytest.raises(ValueError, match="the algorithm was"):
+        resume(path, call | {"algorithm": AdapSSJADE(p=0.2)})
 
 
 def measure(trial):

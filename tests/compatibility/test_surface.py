@@ -6,6 +6,7 @@ import pkgutil
 
 import pytest
 from compatibility import readings, surface
+from compatibility.trajectories import FIRST_READINGS
 from differo import algorithms, problems, selectors
 
 RELEASED = json.loads((readings.FILES / "surface-v1.json").read_text("utf-8"))
@@ -45,7 +46,7 @@ def test_a_call_keeps_its_arguments(name):
 
 @pytest.mark.parametrize("name", RELEASED["settings"])
 def test_an_algorithm_keeps_its_name_and_its_defaults(name):
-    settings = getattr(algorithms, name)()
+    settings = getattr(algorithms, name)(**FIRST_READINGS.get(name, {}))
     assert name == "Custom" or settings.name in algorithms.names()
     now = readings.plain({"name": settings.name, **vars(settings)})
     readings.assert_kept(RELEASED["settings"][name], now)

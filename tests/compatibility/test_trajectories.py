@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from compatibility.trajectories import AUTO_CASES, PAPERS_CASES, fingerprint
+from compatibility.trajectories import AUTO_CASES, PAPERS_CASES, READINGS_CASES, fingerprint
 
 PINS = Path(__file__).parent / "pins"
 
@@ -18,6 +18,11 @@ def check(file, settings, run):
 @pytest.mark.parametrize(("settings", "run"), PAPERS_CASES)
 def test_a_published_algorithm_keeps_its_trajectory(settings, run):
     check("papers.txt", settings, run)
+
+
+@pytest.mark.parametrize(("settings", "run"), READINGS_CASES)
+def test_a_later_reading_of_a_paper_keeps_its_trajectory(settings, run):
+    check("readings.txt", settings, run)
 
 
 @pytest.mark.parametrize(("settings", "run"), AUTO_CASES)

@@ -1,5 +1,7 @@
 """The runs that are pinned: each is an algorithm's settings on one kind of run."""
 
+from functools import partial
+
 import numpy as np
 from compatibility import objectives as o
 from differo import Optimizer
@@ -16,6 +18,17 @@ POOL = ["rand/2", "best/1", "rand-to-pbest/1+archive"]
 HISTORY = (
     "generation", "evaluations", "best", "size", "diversity", "success_rate", "mean_f", "mean_cr",
 )  # fmt: skip
+
+# The first release's defaults, where they have been corrected since.
+FIRST_READINGS = {
+    "AdapSSJADE": {
+        "control_per_strategy": False,
+        "learn_from_ties": False,
+        "redraw_cr": False,
+        "redraw_coordinates": False,
+    }
+}
+_first_adapss = partial(a.AdapSSJADE, **FIRST_READINGS["AdapSSJADE"])
 
 DEFAULTS = (
     "adapss-jade", "de", "dmss-de-pap", "dpde", "emde", "jade", "jso", "lshade", "lsrtde", "mide",
@@ -38,12 +51,12 @@ VARIANTS = {
     "mide,short-pieces": a.MIDE(population=20, piece=5),
     "mide,centre": a.MIDE(population=20, mutation="centre"),
     "mide,rand": a.MIDE(population=20, mutation="rand", piecewise_control=False),
-    **{f"adapss-jade,{name}": a.AdapSSJADE(population=16, selector=name) for name in SELECTORS},
+    **{f"adapss-jade,{name}": _first_adapss(population=16, selector=name) for name in SELECTORS},
     **{
-        f"adapss-jade,{name}": a.AdapSSJADE(population=16, selector="matching", credit=name)
+        f"adapss-jade,{name}": _first_adapss(population=16, selector="matching", credit=name)
         for name in CREDITS
     },
-    "adapss-jade,own-control": a.AdapSSJADE(population=16, control_per_strategy=True),
+    "adapss-jade,own-control": _first_adapss(population=16, control_per_strategy=True),
     **{
         f"custom,{name}": a.Custom(strategies=POOL, control=name, population=16)
         for name in CONTROLS
@@ -54,6 +67,8 @@ VARIANTS = {
     },
 }
 ANCHORED = {"emde,anchor": a.EMDE(population=16, anchor=[1, 1, 1, 0])}
+FIRST_DEFAULTS = {"adapss-jade": _first_adapss()}
+READINGS = {"adapss-jade,corrected": a.AdapSSJADE(), "mide,mutants": a.MIDE(archive_mutants=True)}
 AUTO = {"auto": a.Auto(), "auto,no-model": a.Auto(model=False)}
 
 
@@ -127,7 +142,8 @@ LONG_RUNS = {
 
 def fingerprint(settings, run):
     """The digests of the points asked, of the last population and of the history."""
-    opt, asked = (RUNS | LONG_RUNS)[run]((VARIANTS | ANCHORED | AUTO).get(settings, settings))
+    known = VARIANTS | ANCHORED | FIRST_DEFAULTS | READINGS | AUTO
+    opt, asked = (RUNS | LONG_RUNS)[run](known.get(settings, settings))
     history = opt.history
     shares = [name for name in history if name.startswith(("use:", "probability:"))]
     # No run here has residuals, so these two are zeros.
@@ -143,4 +159,5 @@ PAPERS_CASES = [
     ("custom,hierarchical", "long"),  # long enough for members to stagnate
     ("shade,small", "long"),  # its history is thinned
 ]
+READINGS_CASES = [(name, run) for name in READINGS for run in RUNS]
 AUTO_CASES = [(name, run) for name in AUTO for run in RUNS | LONG_RUNS]

@@ -136,6 +136,52 @@ def test_hierarchical_selection_pays_on_a_rugged_function():
     assert error(DPDE()) < 0.6 * error(DPDE(hierarchical_selection=False))
 
 
+@pytest.mark.parametrize("learns", [True, False])
+def test_adapss_learns_f_from_ties(learns):
+    # The Lehmer mean is above the centre, so F climbs wherever every trial is a success.
+    opt = make(AdapSSJADE(learn_from_ties=learns), budget=10_000)
+    drive(opt, lambda x: np.zeros(len(x)))
+    assert (opt.history["mean_f"][-10:].mean() > 0.75) == learns
+
+
+def test_adapss_draws_a_cr_that_is_out_of_range_again():
+    def mean_cr(redraw):
+        """Only trials that change nearly all coordinates succeed, which drives CR up."""
+        opt = make(AdapSSJADE(redraw_cr=redraw, c=1), [(-5, 5)] * 50, budget=10**6)
+        opt.tell(opt.ask(), np.zeros(100))
+        for generation in range(1, 31):
+            batch = opt.ask()
+            changed = (batch.x != opt.population.x).sum(axis=1)
+            opt.tell(batch, np.where(changed >= np.quantile(changed, 0.8), -generation, 1))
+        return opt.history["mean_cr"][-10:].mean()
+
+    assert mean_cr(True) < 0.85 and mean_cr(False) > 0.93
+
+
+@pytest.mark.parametrize("redraw", [True, False])
+def test_adapss_draws_a_coordinate_that_left_the_box_again(redraw):
+    opt = make(AdapSSJADE(redraw_coordinates=redraw), [(0, 1)] * 4)
+    opt.add(np.random.default_rng(0).uniform(0, 0.01, (100, 4)), np.arange(100))
+    assert (opt.ask().x.max() > 0.5) == redraw
+
+
+@pytest.mark.parametrize("mutants", [True, False])
+def test_mide_archives_rejected_trials_or_their_mutants(mutants):
+    opt = make(MIDE(population=4, archive_mutants=mutants), [(-100, 100)] * 30, budget=10**6)
+    members = np.random.default_rng(0).uniform(-1, 1, (4, 30))
+    opt.add(members, range(4))
+    for _ in range(2):
+        trials = opt.ask()
+        opt.tell(trials, np.full(4, 9))
+
+    # A mutant is a combination of the members. A trial is not, since it mixes two points.
+    def is_combination(trial, parent):
+        crossed = trial != parent
+        return np.linalg.lstsq(members[:, crossed].T, trial[crossed], rcond=None)[1].sum() < 1e-20
+
+    assert all(map(is_combination, trials.x, members)) == mutants
+
+
 def test_emde_pulls_towards_its_anchor():
     def error(settings):
         opt = make(settings, [(-100, 100)] * 20, budget=30_000)
@@ -168,7 +214,9 @@ def test_dmss_uses_one_strategy_per_generation():
             for s in ("matching", "uniform", "sade", "epsde", "ucb", "perturbed")
         ),
         *(AdapSSJADE(credit=credit) for credit in ("mean", "max", "normalized-max")),
-        AdapSSJADE(control_per_strategy=True),
+        AdapSSJADE(control_per_strategy=False),
+        AdapSSJADE(redraw_coordinates=False),
+        MIDE(archive_mutants=True),
         AdapSSJADE(measured_cr=True),
         *(
             Custom(control=control)

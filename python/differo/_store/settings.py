@@ -12,6 +12,15 @@ from differo._store.database import Database
 
 _ROWS = ("space", "algorithm", "seed", "maximize", "identity", "budget", "options")
 _OPTIONS = ("target", "patience", "batch_size", "unique", "threads", "equality_tolerance")
+_READINGS_OF_FORMAT_1 = {
+    "adapss-jade": {
+        "control_per_strategy": False,
+        "learn_from_ties": False,
+        "redraw_cr": False,
+        "redraw_coordinates": False,
+    }
+}
+"""Defaults that have been corrected since. A study that began with them keeps them."""
 
 
 def _problem(space: Space, algorithm: algorithms.Algorithm) -> dict[str, Any]:
@@ -30,6 +39,16 @@ def problem(stored: Mapping[str, Any]) -> tuple[Space, algorithms.Algorithm]:
         for each, domain in zip(stored["space"], domains, strict=True)
     ]
     return Space.from_core(variables), algorithms._restore(stored["algorithm"])
+
+
+def _earlier_readings(stored: Mapping[str, Any]) -> dict[str, bool]:
+    # A study that began in format 1 has no row for its starts, also after it was migrated.
+    return {} if "x0" in stored else _READINGS_OF_FORMAT_1.get(stored["algorithm"]["name"], {})
+
+
+def kept_readings(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The stored settings that stand in for today's defaults, when the study goes on."""
+    return {k: v for k, v in stored["algorithm"].items() if k in _earlier_readings(stored)}
 
 
 def starts(optimizer: Optimizer) -> list[list[float]]:
@@ -71,9 +90,12 @@ def read(database: Database) -> dict[str, Any]:
         missing = [name for name in _ROWS if name not in stored]
         if missing and database.run("SELECT 1 FROM snapshot"):
             raise ValueError(f"the setting {missing[0]!r} is missing")
+        if not stored:
+            return {}
         try:
+            stored["algorithm"] = _earlier_readings(stored) | stored["algorithm"]
             # As this version would describe them, with any fields that it has gained.
-            return stored and stored | _problem(*problem(stored))
+            return stored | _problem(*problem(stored))
         except KeyError as error:
             raise ValueError(
                 f"{error} in its settings is missing, or needs a newer differo"

@@ -88,6 +88,9 @@ class Store:
         stored = settings.read(self._database)
         if stored and self._options.get("seed") is None:
             given["seed"] = stored["seed"]
+        if stored and (readings := settings.kept_readings(stored)):
+            given["algorithm"] = readings | given["algorithm"]
+            self._options["algorithm"] = settings.problem(stored)[1]
         if stored and (change := settings.difference(stored, given)):
             raise ValueError(
                 f"{self._database.path} belongs to a different problem: {change}. "

@@ -1,12 +1,12 @@
-//! Gupta, Singh, Su, Gao and Bansal: Multiple Elite Individual Guided Piecewise Search-Based DE.
+//! Gupta, Singh, Su, Gao and Bansal (2023), IEEE/CAA Journal of Automatica Sinica 10(1).
 
 use serde::{Deserialize, Serialize};
 
 use super::{Mutation, Recipe, Setup};
 use crate::Result;
 use crate::de::control::{Centres, Control, Piecewise};
-use crate::de::{Donors, Evolution, Keeps, Method, Others, Parts, Plan, Sizes, Variant};
-use crate::search::{Context, Trial};
+use crate::de::{Donors, Evolution, Keeps, Method, Others, Parts, Plan, Sizes, Variant, blend};
+use crate::search::{Context, Proposal, Trial};
 use crate::{kernels::Row, problem::Gain, rng::Rng};
 
 /// MIDE's mutation, or one of the paper's two ablations of it.
@@ -37,6 +37,9 @@ settings! {
         mutation: Guidance = Guidance::Leader,
         /// `false` is the paper's ablation with JADE's control.
         piecewise_control: bool = true,
+        /// Archive the mutant of a rejected trial, as the paper's text says, and not the trial
+        /// itself, as its pseudocode does.
+        archive_mutants: bool = false,
     }
 }
 
@@ -44,6 +47,9 @@ settings! {
 pub(crate) struct State {
     pub guidance: Guidance,
     pub piece: u64,
+    pub archive_mutants: bool,
+    /// The run's, from which a trial's random stream follows.
+    pub seed: u64,
     pub centre: Option<Row>,
     /// The slots of the members with the longest runs of successes.
     pub leaders: Vec<u32>,
@@ -66,11 +72,33 @@ impl Recipe for Mide {
             ties_replace: false,
             ..Parts::new(sizes, control, 0.0, 0.0)
         };
-        let (guidance, piece) = (self.mutation, self.piece as u64);
-        setup.method(
-            parts,
-            State { guidance, piece, centre: None, leaders: Vec::new(), successes: Vec::new() },
-        )
+        let state = State {
+            guidance: self.mutation,
+            piece: self.piece as u64,
+            archive_mutants: self.archive_mutants,
+            seed: setup.seed,
+            centre: None,
+            leaders: Vec::new(),
+            successes: Vec::new(),
+        };
+        setup.method(parts, state)
+    }
+}
+
+impl State {
+    /// No mutant is stored, but the trial's random stream gives it again. That fails for a trial
+    /// from an earlier generation, or one that was proposed more than once.
+    fn mutant_of(&self, trial: &Trial, de: &Evolution, cx: &Context) -> Option<Vec<f64>> {
+        let bred = trial.origin.breeding()?;
+        let slot = de.population.find(bred.parent, bred.slot as usize)?;
+        let plan = self.plan(de, slot, &mut Proposal::new(self.seed, trial.id, 0, 0).rng);
+        if (plan.breeding.f, plan.breeding.cr) != (bred.f, bred.cr) {
+            return None;
+        }
+        let blend = blend(cx, plan.parent, &plan.donors, true);
+        let mut mutant: Vec<f64> = (0..cx.space.dimension()).map(|j| blend.mutant(j)).collect();
+        cx.space.unordered.iter().for_each(|&j| mutant[j] = cx.rows[trial.entry.row][j]);
+        Some(mutant)
     }
 }
 
@@ -103,7 +131,11 @@ impl Variant for State {
     }
 
     fn select(&mut self, de: &mut Evolution, cx: &mut Context, trials: &mut [Trial]) {
-        for trial in trials.iter_mut() {
+        let mutants: Vec<_> = match self.archive_mutants {
+            true => trials.iter().map(|trial| self.mutant_of(trial, de, cx)).collect(),
+            false => Vec::new(),
+        };
+        for (index, trial) in trials.iter_mut().enumerate() {
             let opponent = de.compete(cx, trial);
             let run = &mut self.successes[de.population.number(opponent.slot)];
             if trial.gain != Gain::None {
@@ -112,6 +144,9 @@ impl Variant for State {
             }
             if opponent.is_parent {
                 *run = 0;
+            }
+            if let Some(Some(mutant)) = mutants.get(index) {
+                cx.rows[trial.entry.row].copy_from_slice(mutant);
             }
             de.settle(cx, trial.entry, opponent);
         }

@@ -130,7 +130,7 @@ macro_rules! registry {
     };
 }
 
-mod adapss_jade;
+pub(crate) mod adapss_jade;
 pub(crate) mod auto;
 mod custom;
 mod de;

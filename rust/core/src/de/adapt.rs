@@ -7,6 +7,11 @@ use crate::{problem::Gain, search::Trial};
 impl Evolution {
     /// Only strict improvements count, whatever the survival rule did.
     pub fn adapt(&mut self, trials: &[Trial]) {
+        self.teach_controls(trials);
+        self.teach_selector(trials);
+    }
+
+    pub fn teach_controls(&mut self, trials: &[Trial]) {
         if let [shared] = &mut self.parts.controls[..] {
             teach(shared, trials.iter(), self.generation);
         } else {
@@ -20,13 +25,13 @@ impl Evolution {
                 teach(control, trials.iter().filter(own), self.generation);
             }
         }
-        if self.parts.pool.len() > 1 {
-            self.teach_selector(trials);
-        }
     }
 
     /// AdapSS, equation 11. Its ratio only makes sense for positive values, and is 1 for others.
-    fn teach_selector(&mut self, trials: &[Trial]) {
+    pub fn teach_selector(&mut self, trials: &[Trial]) {
+        if self.parts.pool.len() == 1 {
+            return;
+        }
         let values = self.population.members.iter().map(|member| member.entry.fitness.value);
         let best = values.fold(f64::INFINITY, f64::min);
         let pull = |trial: &Trial| {

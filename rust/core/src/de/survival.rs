@@ -40,17 +40,19 @@ impl Evolution {
     }
 
     /// Deals with a trial that gained nothing: it is rejected, unless it ties and ties replace.
+    /// Returns whether it took its opponent's place.
     #[inline(always)]
-    pub fn settle(&mut self, cx: &mut Context, entry: Entry, opponent: Opponent) {
+    pub fn settle(&mut self, cx: &mut Context, entry: Entry, opponent: Opponent) -> bool {
         let fitness = entry.fitness.relaxed(self.population.epsilon);
-        if self.parts.ties_replace
+        let replaces = self.parts.ties_replace
             && fitness == self.population.fitness(opponent.slot)
-            && !fitness.failed()
-        {
+            && !fitness.failed();
+        if replaces {
             self.replace(cx, opponent.slot, entry);
         } else {
             self.archive.rejected(self.parts.archive, entry, &mut cx.rows);
         }
+        replaces
     }
 
     /// A point from outside takes the worst member's slot, if it is better.

@@ -267,7 +267,16 @@ impl Run {
 }
 
 impl Options {
-    fn load(self) -> crate::Options {
+    fn load(mut self) -> crate::Options {
+        // This version had no such settings, and a run keeps the readings that it began with.
+        match &mut self.algorithm {
+            Algorithm::AdapssJade(own) => {
+                (own.learn_from_ties, own.redraw_cr, own.redraw_coordinates) =
+                    (false, false, false);
+            }
+            Algorithm::Mide(own) => own.archive_mutants = false,
+            _ => {}
+        }
         crate::Options {
             budget: self.budget,
             algorithm: self.algorithm,
@@ -419,8 +428,15 @@ impl State {
                 Live::Dpde(method(de, live::dpde::State { f_cap, hierarchy }, extended))
             }
             Self::Mide { guidance, piece, centre, leaders } => {
-                let centre = centre.load();
-                let state = live::mide::State { guidance, piece, centre, leaders, successes };
+                let state = live::mide::State {
+                    guidance,
+                    piece,
+                    archive_mutants: false,
+                    seed: run.options.seed,
+                    centre: centre.load(),
+                    leaders,
+                    successes,
+                };
                 Live::Mide(method(de, state, extended))
             }
             Self::Emde { anchor, row, pull } => Live::Emde(method(
@@ -429,7 +445,10 @@ impl State {
                 extended,
             )),
             Self::DmssDePap(_) => Live::DmssDePap(method(de, de::Plain, extended)),
-            Self::AdapssJade(_) => Live::AdapssJade(method(de, de::Plain, extended)),
+            Self::AdapssJade(_) => {
+                let state = live::adapss_jade::State { learn_from_ties: false, redraw_cr: false };
+                Live::AdapssJade(method(de, state, extended))
+            }
             Self::De(_) => Live::De(method(de, de::Plain, extended)),
             Self::Jade(_) => Live::Jade(method(de, de::Plain, extended)),
             Self::Lshade(_) => Live::Lshade(method(de, de::Plain, extended)),

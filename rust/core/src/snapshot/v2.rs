@@ -189,9 +189,15 @@ mirror! {
         "flag" => flag: u32,
         "discarded" => discarded: Option<Entry>,
     }
+    struct AdapssJade = live::adapss_jade::State {
+        "learn_from_ties" => learn_from_ties: bool,
+        "redraw_cr" => redraw_cr: bool,
+    }
     struct Mide = live::mide::State {
         "guidance" => guidance: Guidance,
         "piece" => piece: u64,
+        "archive_mutants" => archive_mutants: bool,
+        "seed" => seed: u64,
         "centre" => centre: Option<Row>,
         "leaders" => leaders: Vec<u32>,
         "successes" => successes: Vec<u32>,
@@ -252,7 +258,7 @@ enum Search {
     Several(Several),
     Dpde(Method<Dpde>),
     DmssDePap(Method<()>),
-    AdapssJade(Method<()>),
+    AdapssJade(Method<AdapssJade>),
     Mide(Method<Mide>),
     Emde(Method<Emde>),
     De(Method<()>),
@@ -274,7 +280,7 @@ impl Search {
             Live::Several(own) => Self::Several(Several::store(own)),
             Live::Dpde(own) => Self::Dpde(Method::of(own, Mirror::store(&own.variant))),
             Live::DmssDePap(own) => Self::DmssDePap(Method::of(own, ())),
-            Live::AdapssJade(own) => Self::AdapssJade(Method::of(own, ())),
+            Live::AdapssJade(own) => Self::AdapssJade(Method::of(own, Mirror::store(&own.variant))),
             Live::Mide(own) => Self::Mide(Method::of(own, Mirror::store(&own.variant))),
             Live::Emde(own) => Self::Emde(Method::of(own, Mirror::store(&own.variant))),
             Live::De(own) => Self::De(Method::of(own, ())),
@@ -296,7 +302,7 @@ impl Search {
             Self::Several(own) => Live::Several(Box::new(own.load())),
             Self::Dpde(own) => Live::Dpde(own.with(Mirror::load)),
             Self::DmssDePap(own) => Live::DmssDePap(own.with(|()| de::Plain)),
-            Self::AdapssJade(own) => Live::AdapssJade(own.with(|()| de::Plain)),
+            Self::AdapssJade(own) => Live::AdapssJade(own.with(Mirror::load)),
             Self::Mide(own) => Live::Mide(own.with(Mirror::load)),
             Self::Emde(own) => Live::Emde(own.with(Mirror::load)),
             Self::De(own) => Live::De(own.with(|()| de::Plain)),
