@@ -63,6 +63,32 @@ def test_choices_count_whatever_their_order_and_a_fixed_variable_has_no_share():
     assert found.shares == pytest.approx(exact / exact.sum(), abs=0.05) and found.shares[1] == 0
 
 
+def paths(rng, count, length):
+    """As descents leave them: along a few lines, with each variable nudged at their starts."""
+    starts, ends = rng.random((2, count, 4))
+    lines = np.linspace(starts, ends, length).reshape(-1, 4)
+    return np.vstack([lines, *(starts + 1e-7 * step for step in np.eye(4))])
+
+
+def test_a_variable_that_changed_nothing_when_moved_alone_has_no_share():
+    found = estimate(paths(np.random.default_rng(0), 6, 12), lambda x: np.sin(9 * x[:3]).prod())
+    assert found.shares[3] == 0 and (found.shares[:3] > 0).all()
+
+
+def test_a_variable_that_was_moved_on_a_plateau_keeps_its_share():
+    found = estimate(paths(np.random.default_rng(0), 20, 4), lambda x: x[0] + np.floor(5 * x[1]))
+    assert np.argsort(-found.shares).tolist()[:2] == [1, 0]
+
+
+def test_trials_along_a_few_lines_fit_well_but_leave_more_unknown():
+    rng = np.random.default_rng(0)
+    along, spread = (
+        estimate(x, lambda x: ishigami(6 * x - 3))
+        for x in (paths(rng, 3, 50), rng.random((150, 4)))
+    )
+    assert along.explained > 0.99 and along.unknown > 10 * spread.unknown
+
+
 def test_noise_is_not_explained():
     rng = np.random.default_rng(0)
     assert estimate(rng.random((60, 3)), lambda _: rng.normal()).explained < 0.5

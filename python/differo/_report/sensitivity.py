@@ -32,6 +32,8 @@ class Estimate:
     """R² of its predictions for each of those from the others."""
     by_rank: bool
     """Whether it models the values' ranks, because those fit better than the values."""
+    unknown: float
+    """The share of the variance that is the model's own doubt, where no trial is near."""
 
 
 def fewest_trials(variables: int) -> int:
@@ -48,20 +50,39 @@ def candidates(count: int) -> list[int]:
 def estimate(x: Floats, y: Floats, unordered: _Flags) -> Estimate | None:
     """None if too few of the points differ, or their values do not."""
     x, varies = _unit_range(x), x.min(axis=0) < x.max(axis=0)
-    x, unordered = x[:, varies], unordered[varies]
-    chosen = _spread_out(x, unordered)
-    if len(chosen) < fewest_trials(x.shape[1]) or y[chosen].min() == y[chosen].max():
+    chosen = _spread_out(x[:, varies], unordered[varies])
+    if len(chosen) < fewest_trials(varies.sum()) or y[chosen].min() == y[chosen].max():
         return None
+    acts = varies & ~_seems_idle(x, y)
     x, y = x[chosen], y[chosen]
     gaps = np.stack([_gaps(c, c, flag) for c, flag in zip(x.T, unordered, strict=True)])
-    model, by_rank = _Model(gaps, _unit_range(y)), False
+    heights, by_rank = _unit_range(y), False
+    model = _Model(gaps[varies], heights)
     if model.explained < _GOOD_FIT:  # a few huge values, such as penalties, may be to blame
-        ranked = _Model(gaps, np.searchsorted(np.sort(y), y).astype(float))
-        if 1 - ranked.explained < (1 - model.explained) / 2:
-            model, by_rank = ranked, True
+        ranks = np.searchsorted(np.sort(y), y).astype(float)
+        if 1 - (ranked := _Model(gaps[varies], ranks)).explained < (1 - model.explained) / 2:
+            model, heights, by_rank = ranked, ranks, True
+    # A variable may seem idle because it was moved on a plateau. Then the fit suffers without it.
+    if 0 < acts.sum() < varies.sum():
+        smaller = _Model(gaps[acts], heights)
+        if 1 - smaller.explained < 2 * (1 - model.explained):
+            model, varies = smaller, acts
     shares = np.zeros(len(varies))
-    shares[varies] = _total_indices(model, x, unordered)
-    return Estimate(shares, len(chosen), model.explained, by_rank)
+    shares[varies], unknown = _total_indices(model, x[:, varies], unordered[varies])
+    return Estimate(shares, len(chosen), model.explained, by_rank, unknown)
+
+
+def _seems_idle(x: Floats, y: Floats) -> _Flags:
+    """Whether some trials differ in a variable alone, and all such have the same value."""
+    codes = np.column_stack([np.unique(column, return_inverse=True)[1] for column in x.T])
+    # Sums of random multiples tell rows apart, and one variable's term can be taken out again.
+    terms = codes * np.random.default_rng(0).integers(2**44, size=x.shape[1])
+    idle = []
+    for column, others in zip(codes.T, terms.sum(axis=1) - terms.T, strict=True):
+        order = np.argsort(others)
+        pairs = (np.diff(others[order]) == 0) & (np.diff(column[order]) != 0)
+        idle.append(pairs.any() and (y[order][1:] == y[order][:-1])[pairs].all())
+    return np.array(idle)
 
 
 def _unit_range(x: Floats) -> Floats:
@@ -94,7 +115,8 @@ class _Model:
     """Its kernel is a product over the variables of 1 + size * exp(-roughness * gap), plus noise.
 
     Multiplied out, that has a term for each variable alone, each pair, and so on, so it learns
-    a sum of separate effects from few trials. Its settings maximise the marginal likelihood.
+    a sum of separate effects from few trials. Its settings maximise the marginal likelihood,
+    less a charge on each size, so that a variable has to earn its place.
     """
 
     def __init__(self, gaps: Floats, y: Floats) -> None:
@@ -120,7 +142,7 @@ class _Model:
             by_size, by_roughness = [], []
             for factor, gap, size in zip(factors, gaps, self._sizes, strict=True):
                 part = weighted / factor
-                by_size.append(np.vdot(part, factor - 1))
+                by_size.append(np.vdot(part, factor - 1) / (1 + size) - 1)
                 by_roughness.append(-np.vdot(part * gap, factor - 1 / (1 + size)))
             # Rprop needs only the gradient's signs: a step grows until its sign turns.
             signs = np.sign([*by_size, *by_roughness, pull.trace()])
@@ -128,6 +150,12 @@ class _Model:
             logs, last = np.clip(logs + signs * steps, lowest, highest), signs
         left_out_errors = self.coefficients / inverse.diagonal()
         self.explained = float(1 - np.mean(left_out_errors**2))
+        self._covariance, self._scale = kernel + noise * np.eye(n), float(scale)
+
+    def doubt(self, kernel: Floats) -> float:
+        """The mean variance of its predictions. `kernel` has a row for each of their points."""
+        known = np.sum(kernel.T * np.linalg.solve(self._covariance, kernel.T), axis=0)
+        return self._scale * max(float(np.mean(1 - known)), 0)
 
     def factor(self, variable: int, gaps: Floats) -> Floats:
         """One variable's part of the kernel, scaled to be 1 where there is no gap."""
@@ -135,8 +163,11 @@ class _Model:
         return np.asarray((1 + size * np.exp(-self._roughness[variable] * gaps)) / (1 + size))
 
 
-def _total_indices(model: _Model, x: Floats, unordered: _Flags) -> Floats:
-    """Jansen's estimator: half the mean squared change when one variable is drawn afresh."""
+def _total_indices(model: _Model, x: Floats, unordered: _Flags) -> tuple[Floats, float]:
+    """Jansen's estimator: half the mean squared change when one variable is drawn afresh.
+
+    The share that is `unknown` comes second.
+    """
     rng = np.random.default_rng(0)
     count = min(_ASKED, 16 * _ASKED // x.shape[1])
     draws = []
@@ -156,4 +187,6 @@ def _total_indices(model: _Model, x: Floats, unordered: _Flags) -> Floats:
         (kernel * (factor(each, 1) / factor(each, 0) - 1)) @ model.coefficients
         for each in variables
     ]
-    return np.asarray(np.minimum(np.mean(np.square(changes), axis=1) / 2 / (before.var() or 1), 1))
+    variance, doubt = float(before.var()) or 1, model.doubt(kernel)
+    shares = np.minimum(np.mean(np.square(changes), axis=1) / 2 / variance, 1)
+    return shares, doubt / (doubt + variance)
