@@ -3,6 +3,8 @@
 A run's hypervolume is that of all the feasible points that it evaluated. The reference front joins
 all those of a 20,000-evaluation run of NSGA-II and one of GDE3. The objectives are scaled to its
 extent, and the reference point is 1.1. Budgets are evaluations. TPE is slow, so it stops at 300.
+
+`--further` runs twelve others: more variables, more objectives, traps and harder constraints.
 """
 
 import json
@@ -15,11 +17,17 @@ import moocore
 import numpy as np
 from pymoo.problems import get_problem
 
-TWO, THREE = {"n_var": 10, "n_obj": 2}, {"n_var": 10, "n_obj": 3}
+TWO, THREE, FIVE = ({"n_var": 10, "n_obj": count} for count in (2, 3, 5))
 PROBLEMS = {
     **{name: {"n_var": 10} for name in ("zdt1", "zdt3", "zdt6")},
     **{"wfg4": TWO, "wfg9": TWO, "dtlz2": THREE, "dtlz7": THREE},
     **{name: {} for name in ("osy", "tnk", "welded_beam", "truss2d", "carside")},
+}
+FURTHER = {
+    "zdt2": {"n_var": 30},
+    **{"zdt4": {"n_var": 5}, "kursawe": {}, "wfg2": TWO, "wfg6": THREE, "dtlz5": THREE},
+    **{"wfg7": FIVE, "dtlz4": FIVE, "c2dtlz2": THREE},
+    **{name: {"n_var": 10} for name in ("mw3", "mw7", "ctp2")},
 }
 REFERENCES = harness.RESULTS / "fronts-references.json"
 REFERENCE_BUDGET, REFERENCE_SEED = 20_000, 100
@@ -30,7 +38,7 @@ class Meter:
     """The problem as a solver sees it. It keeps every result."""
 
     def __init__(self, name):
-        self.problem = get_problem(name, **PROBLEMS[name])
+        self.problem = get_problem(name, **(PROBLEMS | FURTHER)[name])
         self.bounds = np.column_stack(self.problem.bounds()).astype(float)
         self.values, self.feasible = [], []
 
@@ -91,7 +99,8 @@ def tpe(meter, budget, seed):
 
 def hypervolume(values, low, high):
     scaled = (values - low) / np.subtract(high, low)
-    return float(moocore.hypervolume(scaled, ref=np.full(len(low), 1.1))) if len(values) else 0.0
+    measure = moocore.hypervolume if len(low) <= 4 else partial(moocore.hv_approx, nsamples=20_000)
+    return float(measure(scaled, ref=np.full(len(low), 1.1))) if len(values) else 0.0
 
 
 @cache
@@ -132,9 +141,11 @@ class Job(NamedTuple):
 
 
 def main():
-    args = harness.parser(__doc__, budgets=[300, 3000], seeds=5).parse_args()
-    own, theirs = [], []
-    for problem in harness.to_run(list(PROBLEMS), args):
+    parser = harness.parser(__doc__, budgets=[300, 3000], seeds=5)
+    parser.add_argument("--further", action="store_true", help="run the other twelve problems")
+    args = parser.parse_args()
+    problems, own, theirs = list(FURTHER if args.further else PROBLEMS), [], []
+    for problem in harness.to_run(problems, args):
         reference(problem)
         for label, algorithm in (("auto", harness.settings(args)), ("gde3", "gde3")):
             solver = partial(ours, algorithm=algorithm)
@@ -152,7 +163,7 @@ def main():
                 theirs.append(Job("TPE", tpe, problem, short, seed))
     rows = harness.afresh(own, args) + harness.cached("fronts", theirs, args)
     figures = [(row.algorithm, row.problem, f"{row.budget:,}", 1 - row.error) for row in rows]
-    harness.report(figures, harness.halves(list(PROBLEMS), args), args)
+    harness.report(figures, harness.halves(problems, args), args)
 
 
 if __name__ == "__main__":
