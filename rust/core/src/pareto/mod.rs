@@ -1,8 +1,8 @@
 //! Kernels for sets of points with several objectives. A set is a row-major table of finite values
 //! with `k` columns, all of which are minimised.
 
-/// Calls a function whose last argument is the number of objectives. The usual numbers become
-/// constants, so that its loops over them are unrolled.
+/// Calls a function whose last argument is the number of objectives. That number becomes a
+/// constant, so that its loops over them are unrolled.
 macro_rules! unrolled {
     ($function:ident($($argument:expr),*; $k:expr)) => {
         match $k {
@@ -10,6 +10,11 @@ macro_rules! unrolled {
             3 => $function($($argument,)* 3),
             4 => $function($($argument,)* 4),
             5 => $function($($argument,)* 5),
+            6 => $function($($argument,)* 6),
+            7 => $function($($argument,)* 7),
+            8 => $function($($argument,)* 8),
+            9 => $function($($argument,)* 9),
+            10 => $function($($argument,)* 10),
             k => $function($($argument,)* k),
         }
     };

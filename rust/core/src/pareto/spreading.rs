@@ -11,24 +11,65 @@ pub(crate) fn ends(values: &[f64], k: usize) -> Vec<usize> {
     (0..k).filter_map(end).collect()
 }
 
-/// The squared distance from point i to the nearest other that stays, and that one's index.
+/// Distances are measured to this many points at once.
+const LANES: usize = 8;
+
+/// Points that ascend in the first objective, laid out for the search of a nearest one.
+struct Neighbours<'a> {
+    values: &'a [f64],
+    k: usize,
+    /// For each block of points, their values in each objective. The last block is padded.
+    blocks: Vec<[f64; LANES]>,
+}
+
+impl<'a> Neighbours<'a> {
+    fn new(values: &'a [f64], k: usize) -> Self {
+        let mut blocks = vec![[f64::INFINITY; LANES]; (values.len() / k).div_ceil(LANES) * k];
+        for (i, point) in values.chunks_exact(k).enumerate() {
+            for (column, &value) in blocks[i / LANES * k..].iter_mut().zip(point) {
+                column[i % LANES] = value;
+            }
+        }
+        Self { values, k, blocks }
+    }
+
+    /// Moves a point out of reach. It keeps its place in the first objective.
+    fn remove(&mut self, i: usize) {
+        self.blocks[i / LANES * self.k + 1][i % LANES] = f64::INFINITY;
+    }
+
+    /// The squared distance from point i to the nearest other, and that one's index.
+    fn nearest(&self, i: usize) -> (f64, usize) {
+        unrolled!(search(self, i; self.k))
+    }
+}
+
+/// Plain loops, because these vectorise.
 #[inline(always)]
-fn nearest(values: &[f64], stays: &[bool], i: usize, k: usize) -> (f64, usize) {
-    let (own, mut found) = (&values[i * k..][..k], (f64::MAX, i));
-    // Once the first objective alone is further off than the nearest point, so are the rest.
-    for step in [-1, 1] {
-        let mut index = i.wrapping_add_signed(step);
-        while index < stays.len() {
-            let other = &values[index * k..][..k];
-            let mut distance = (own[0] - other[0]) * (own[0] - other[0]);
-            if distance >= found.0 {
+#[allow(clippy::needless_range_loop)]
+fn search(points: &Neighbours, i: usize, k: usize) -> (f64, usize) {
+    let (own, mut found) = (&points.values[i * k..][..k], (f64::MAX, i));
+    let (home, count) = (i / LANES, points.blocks.len() / k);
+    for (mut index, step, near_lane) in [(home, -1, LANES - 1), (home + 1, 1, 0)] {
+        while index < count {
+            let block = &points.blocks[index * k..][..k];
+            // Once the first objective alone is further off than the nearest point, so are the rest.
+            let gap = own[0] - block[0][near_lane];
+            if index != home && gap * gap >= found.0 {
                 break;
             }
-            for j in 1..k {
-                distance += (own[j] - other[j]) * (own[j] - other[j]);
+            let mut distances = [0.0; LANES];
+            for j in 0..k {
+                for lane in 0..LANES {
+                    distances[lane] += (own[j] - block[j][lane]) * (own[j] - block[j][lane]);
+                }
             }
-            if distance < found.0 && stays[index] {
-                found = (distance, index);
+            if distances.iter().fold(false, |any, &distance| any | (distance < found.0)) {
+                for lane in 0..LANES {
+                    if distances[lane] < found.0 && index * LANES + lane != i {
+                        found = (distances[lane], index * LANES + lane);
+                    }
+                }
             }
             index = index.wrapping_add_signed(step);
         }
@@ -49,25 +90,27 @@ pub(crate) fn thin(values: &[f64], k: usize, size: usize) -> Vec<usize> {
         point(a).iter().zip(point(b)).fold(f64::MIN, |lead, (a, b)| lead.max(b - a))
     };
 
-    let mut stays = vec![true; count];
+    let (mut stays, mut points) = (vec![true; count], Neighbours::new(values, k));
     // The bits of numbers that are not negative sort as they do.
-    let pair = |i: usize, stays: &[bool]| {
-        let (distance, other) = unrolled!(nearest(values, stays, i; k));
+    let pair = |i: usize, points: &Neighbours| {
+        let (distance, other) = points.nearest(i);
         Reverse((distance.to_bits(), i, other))
     };
     let mut queue: BinaryHeap<_> =
-        (0..count).filter(|i| !ends.contains(i)).map(|i| pair(i, &stays)).collect();
+        (0..count).filter(|i| !ends.contains(i)).map(|i| pair(i, &points)).collect();
     let mut left = count;
     // Distances only grow, so one whose other point has gone is renewed when its turn comes.
     while left > size.max(k)
         && let Some(Reverse((_, a, b))) = queue.pop()
     {
         if stays[a] && stays[b] {
-            stays[if ends.contains(&b) || lead(a, b) <= lead(b, a) { a } else { b }] = false;
+            let dropped = if ends.contains(&b) || lead(a, b) <= lead(b, a) { a } else { b };
+            stays[dropped] = false;
+            points.remove(dropped);
             left -= 1;
         }
         if stays[a] {
-            queue.push(pair(a, &stays));
+            queue.push(pair(a, &points));
         }
     }
     (0..count).filter(|&i| stays[i]).collect()
@@ -75,8 +118,8 @@ pub(crate) fn thin(values: &[f64], k: usize, size: usize) -> Vec<usize> {
 
 /// Each point's squared distance to the nearest other. They ascend in the first objective.
 pub(crate) fn isolation(values: &[f64], k: usize) -> Vec<f64> {
-    let stays = &vec![true; values.len() / k];
-    (0..stays.len()).map(|i| unrolled!(nearest(values, stays, i; k)).0).collect()
+    let points = Neighbours::new(values, k);
+    (0..values.len() / k).map(|i| points.nearest(i).0).collect()
 }
 
 /// Drops the point of least crowding distance until `size` are left, and renews its neighbours'

@@ -35,7 +35,7 @@ fn fronts_equal_those_of_peeling() {
 
 #[test]
 fn thinning_equals_a_search_of_all_pairs() {
-    for (seed, k) in (0..12).zip([2, 3, 6].into_iter().cycle()) {
+    for (seed, k) in (0..12).zip([2, 3, 6, 10].into_iter().cycle()) {
         let all = points(seed, 50, k, 1 << 40);
         let is_end = |i: usize| (0..k).any(|j| all.iter().all(|other| all[i][j] <= other[j]));
         let gaps = |a: usize, b: usize| all[a].iter().zip(&all[b]).map(|(a, b)| b - a);
