@@ -126,7 +126,8 @@ def front(result: Result) -> Figure:
     if not len(found) or result.values is None:
         raise ValueError("the front is empty, since no feasible point was found")
     labels = [_escaped(f"{name} ({way})") for name, way in found.objectives.items()]
-    figure, (axes,) = _grid(1, width=1.2 * len(labels))
+    inches_per_axis = 0.09 * min(max(14, *map(len, found.objectives)), 30)
+    figure, (axes,) = _grid(1, width=0 if len(labels) == 2 else 1 + inches_per_axis * len(labels))
     chosen: dict[str, Any] = {"color": "C1", "marker": "D"}
     if len(labels) == 2:
         (points,) = axes.plot(*found.values.T, ".")
@@ -145,13 +146,20 @@ def front(result: Result) -> Figure:
         (compromise,) = axes.plot(heights(result.values), **chosen)
         for place, (bottom, top) in enumerate(zip(worst, best, strict=True)):
             axes.axvline(place, 0.1, 0.9, color="0.3", linewidth=0.8)
-            axes.text(place, -0.04, f"{bottom:.4g}", ha="center", va="top")
-            axes.text(place, 1.04, f"{top:.4g}", ha="center", va="bottom")
-        axes.set_xticks(range(len(labels)), labels)
+            lower, upper = _told_apart(bottom, top)
+            axes.text(place, -0.04, lower, ha="center", va="top")
+            axes.text(place, 1.04, upper, ha="center", va="bottom")
+        axes.set_xticks(range(len(labels)), ["\n".join(text.rsplit(" ", 1)) for text in labels])
         axes.set_yticks([0, 1], ["worst", "best"])
         axes.set(xlim=(-0.4, len(labels) - 0.6), ylim=(-0.125, 1.125), frame_on=False)
     _legend(figure, {"front": points, "compromise": compromise})
     return figure
+
+
+def _told_apart(a: float, b: float) -> tuple[str, str]:
+    """Both numbers, with four digits, or as many as it takes for them to differ."""
+    texts = [(f"{a:.{digits}g}", f"{b:.{digits}g}") for digits in range(4, 18)]
+    return next((pair for pair in texts if pair[0] != pair[1]), texts[0])
 
 
 def _grid(panels: int, width: float = 3.8) -> tuple[Figure, list[Axes]]:

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import differo
 import numpy as np
@@ -103,6 +104,39 @@ def test_threads_do_not_change_the_bits(algorithm):
         return drive(opt, two)
 
     assert np.array_equal(run(1), run(3))
+
+
+@each
+def test_seeds_differ_and_repeat(algorithm):
+    unseeded = make(algorithm, budget=100, seed=None)
+    asked = drive(unseeded, two)
+    assert np.array_equal(asked, drive(make(algorithm, budget=100, seed=unseeded.result.seed), two))
+    assert not np.array_equal(asked, drive(make(algorithm, budget=100), two))
+
+
+@each
+def test_python_threads_may_share_it(algorithm):
+    opt = make(algorithm)
+
+    def work(_):
+        told = []
+        while batch := opt.ask(2):
+            opt.tell(batch, values := two(batch.x))
+            told += values.tolist()
+        return told
+
+    with ThreadPoolExecutor(4) as pool:
+        told = [values for own in pool.map(work, range(4)) for values in own]
+    assert len(told) == 300 and opt.result.front.values.tolist() == plain_front(told)
+
+
+@each
+def test_a_run_on_a_plateau_goes_on_when_extended(algorithm):
+    opt = make(algorithm)
+    drive(opt, lambda x: np.full((len(x), 2), 500))
+    opt.extend(2500)
+    drive(opt, two)
+    assert opt.result.nfev == 2800 and gap(opt.result.front) < 0.1
 
 
 @each
@@ -239,6 +273,48 @@ def test_it_stops_when_the_front_has_converged_or_patience_runs_out(algorithm):
     assert opt.result.stop_reason == "patience" and opt.result.nfev > 200
 
 
+@each
+def test_objectives_that_agree_converge_on_their_one_point(algorithm):
+    opt = make(algorithm, budget=30_000, tol=1e-3)
+    drive(opt, lambda x: np.column_stack([(x**2).sum(axis=1), np.abs(x).sum(axis=1)]))
+    assert opt.result.stop_reason == "converged" and opt.result.values.max() < 1e-5
+
+
+def test_a_front_that_is_tiny_beside_the_box_is_not_taken_for_one_point():
+    opt = make(space=[(-1e5, 1e5)] * 3, budget=None)
+    drive(opt, two)
+    assert opt.result.stop_reason == "converged" and gap(opt.result.front) < 0.05
+
+
+def test_a_slice_or_a_mask_gives_part_of_the_front():
+    opt = make()
+    opt.tell(opt.ask(3), [[0, 2], [1, 1], [2, 0]])
+    front = opt.result.front
+    rows = list(front)
+    assert list(front[1:]) == list(front[front.values[:, 0] > 0]) == list(front[[1, 2]]) == rows[1:]
+
+
+@pytest.mark.parametrize(
+    ("space", "objectives", "expected"),
+    [
+        ({"f0": (7, 7)}, 2, {"f0": 7, "f0_": 1, "f1": 2}),
+        ([(7, 7)], {"x0": "min", "b": "min"}, {"x0": 7, "x0_": 1, "b": 2}),
+    ],
+)
+def test_an_objective_never_hides_a_variable_of_its_name(space, objectives, expected):
+    opt = make(space=space, objectives=objectives)
+    opt.tell(opt.ask(1), [1, 2])
+    assert opt.result.front[0] == expected
+
+
+def test_several_values_without_objectives_are_refused_with_advice():
+    opt = make(objectives=None)
+    with pytest.raises(ValueError, match="objectives="):
+        opt.tell(opt.ask(3), np.ones((3, 2)))
+    with pytest.raises(TypeError, match="objectives="):
+        differo.minimize(lambda x: {"mass": 1, "gain": 2}, BOX, budget=9)
+
+
 def test_named_values_are_read_by_name_and_the_front_is_a_table():
     pandas = pytest.importorskip("pandas")
     opt = make(space={"n": Integer(0, 99)}, objectives={"mass": "min", "gain": "max"})
@@ -262,12 +338,17 @@ def test_named_values_are_read_by_name_and_the_front_is_a_table():
         ({"maximize": True}, "maximize is for one objective"),
         ({"target": 0}, "target is for one objective"),
         ({"noisy": True}, "noisy does not work with several objectives"),
-        ({"algorithm": "lshade"}, "lshade takes one objective"),
     ],
 )
 def test_options_that_make_no_sense_are_refused(options, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         make(space=MIXED, **options)
+
+
+@pytest.mark.parametrize("name", sorted(set(algorithms.names()) - {"auto", "gde3"}))
+def test_every_algorithm_for_one_objective_is_refused_by_name(name):
+    with pytest.raises(ValueError, match=f"^{name} takes one objective"):
+        make(name)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,5 @@
 import io
+import itertools
 from dataclasses import replace
 
 import differo
@@ -121,6 +122,16 @@ def test_a_front_of_two_objectives_is_drawn_with_its_compromise():
     points, compromise = drawn(plots.front(opt.result)).axes[0].lines
     assert points.get_xydata().tolist() == [[0, 0], [1, 4], [5, 5]]
     assert compromise.get_xydata().tolist() == [[1, 4]]
+
+
+def test_the_labels_of_many_objectives_can_be_read():
+    names = {f"manufacturing_cost_{j}": "min" for j in range(10)}
+    opt = differo.Optimizer([(0, 1)], budget=9, objectives=names)
+    opt.tell(opt.ask(2), 101_300 + 20 * np.eye(2, 10))
+    (axes,) = drawn(plots.front(opt.result)).axes
+    boxes = [label.get_window_extent() for label in axes.get_xticklabels()]
+    assert all(left.x1 < right.x0 for left, right in itertools.pairwise(boxes))
+    assert [float(text.get_text()) for text in axes.texts[:2]] == [101_320, 101_300]
 
 
 def test_a_front_of_more_has_the_best_values_at_the_top():

@@ -126,7 +126,9 @@ def values(given: Any, n: int) -> Floats:
     if array.ndim == 1:
         return array
     if array.shape != (n, 1):
-        raise ValueError(f"values must have shape ({n},) or ({n}, 1), got {array.shape}")
+        has_rows = array.ndim == 2 and len(array) == n
+        advice = ". For several objectives, give the Optimizer objectives=" if has_rows else ""
+        raise ValueError(f"values must have shape ({n},) or ({n}, 1), got {array.shape}{advice}")
     return array[:, 0]
 
 

@@ -1,9 +1,10 @@
 """Several objectives: how they are declared, their values as they are told, and the front."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from differo._engine import convert
 from differo._engine.alignment import Alignment, ColumnOrders
@@ -111,6 +112,7 @@ class Front:
     (n, k), as they were told. `objectives` maps each objective's name to "min" or "max".
 
     Each item is a dict of a point's params and values, so `pandas.DataFrame(front)` is its table.
+    A slice, a mask or an array of indices gives a `Front` of those points.
     """
 
     __slots__ = ("_space", "objectives", "values", "x")
@@ -128,10 +130,21 @@ class Front:
     def __len__(self) -> int:
         return len(self.x)
 
-    def __getitem__(self, index: int) -> dict[str, Any]:
+    @overload
+    def __getitem__(self, index: int) -> dict[str, Any]: ...
+    @overload
+    def __getitem__(self, index: slice | list[int] | NDArray[Any]) -> "Front": ...
+    def __getitem__(self, index: Any) -> "dict[str, Any] | Front":
+        if isinstance(index, slice) or np.ndim(index) == 1:
+            return Front(self.x[index], self.values[index], self.objectives, self._space)
         index = convert.integer("a front's index", index)
-        values = zip(self.objectives, self.values[index].tolist(), strict=True)
-        return {**self._space.params(self.x[index]), **dict(values)}
+        row = dict(self._space.params(self.x[index]))
+        for name, value in zip(self.objectives, self.values[index].tolist(), strict=True):
+            # A default name, such as f0 or x0, may be both a variable's and an objective's.
+            while name in row:
+                name += "_"
+            row[name] = value
+        return row
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         return (self[index] for index in range(len(self)))

@@ -24,8 +24,11 @@ _SEVERAL = ". For several objectives, pass objectives="
 def _advice(returned: Any) -> str:
     """For those who return several things in a tuple or a dict."""
     several = isinstance(returned, tuple | list) and len(returned) > 1
-    if isinstance(returned, Mapping) or (several and isinstance(returned[-1], Mapping)):
-        return ". To record other results too, return differo.Outcome(value, outputs={...})"
+    outputs = ". To record other results too, return differo.Outcome(value, outputs={...})"
+    if isinstance(returned, Mapping):
+        return outputs + _SEVERAL
+    if several and isinstance(returned[-1], Mapping):
+        return outputs
     if several and isinstance(returned, tuple):
         return ". To give constraints too, return differo.Outcome(value, constraints)" + _SEVERAL
     if several or (isinstance(returned, np.ndarray) and returned.size > 1):

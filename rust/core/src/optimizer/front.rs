@@ -94,12 +94,20 @@ impl Front {
         regrets.reduce(|best, other| if other.1 < best.1 { other } else { best }).map(|best| best.0)
     }
 
-    /// The share of its hypervolume that the front has gained since the last check.
-    fn gain(&self, k: usize) -> f64 {
+    /// Whether the hypervolume has grown by more than the share `tol` since the last check.
+    fn has_gained(&self, k: usize, tol: f64) -> bool {
         let both = self.values.chunks_exact(k).chain(self.former.chunks_exact(k));
         let extent = Extent::of(both, k);
+        // Objectives that agree have one point for a front, and beside that any step looks large.
+        // So there is a floor, as with one objective: a share of the way from the first values.
+        let is_slight = |first: &Extent, j: usize| {
+            extent.high[j] - extent.low[j] <= tol * tol * (first.low[j] - extent.low[j])
+        };
+        let has_settled = !self.former.is_empty()
+            && self.points.len() <= k
+            && self.frame.as_ref().is_some_and(|first| (0..k).all(|j| is_slight(first, j)));
         let volume = |values: &[f64]| pareto::hypervolume(&extent.scaled(values), k);
-        1.0 - volume(&self.former) / volume(&self.values)
+        !has_settled && 1.0 - volume(&self.former) / volume(&self.values) > tol
     }
 }
 
@@ -215,7 +223,7 @@ impl Optimizer {
         let has_converged = if self.front.points.is_empty() {
             self.convergence.count_search(best, tol, 0.0)
         } else {
-            let has_gained = self.front.gain(self.cx.objectives.count) > tol;
+            let has_gained = self.front.has_gained(self.cx.objectives.count, tol);
             let fruitless = &mut self.convergence.fruitless;
             *fruitless = if has_gained { 0 } else { fruitless.saturating_add(1) };
             *fruitless >= CHECKS
