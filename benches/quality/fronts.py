@@ -5,6 +5,8 @@ all those of a 20,000-evaluation run of NSGA-II and one of GDE3. The objectives 
 extent, and the reference point is 1.1. Budgets are evaluations. TPE is slow, so it stops at 300.
 
 `--further` runs twelve others: more variables, more objectives, traps and harder constraints.
+There the peers are NSGA-II and GDE3 with 20 members. With five objectives, the hypervolume is
+moocore's estimate.
 """
 
 import json
@@ -29,6 +31,7 @@ FURTHER = {
     **{"wfg7": FIVE, "dtlz4": FIVE, "c2dtlz2": THREE},
     **{name: {"n_var": 10} for name in ("mw3", "mw7", "ctp2")},
 }
+FURTHER_PEERS = ("NSGA-II, 20 members", "GDE3, 20 members")
 REFERENCES = harness.RESULTS / "fronts-references.json"
 REFERENCE_BUDGET, REFERENCE_SEED = 20_000, 100
 TPE_BUDGET = 300
@@ -161,9 +164,12 @@ def main():
                 theirs.append(Job(f"{name}, 20 members", small, problem, args.budgets, seed))
             if short := [budget for budget in args.budgets if budget <= TPE_BUDGET]:
                 theirs.append(Job("TPE", tpe, problem, short, seed))
+    if args.further:
+        theirs = [job for job in theirs if job.label in FURTHER_PEERS]
     rows = harness.afresh(own, args) + harness.cached("fronts", theirs, args)
     figures = [(row.algorithm, row.problem, f"{row.budget:,}", 1 - row.error) for row in rows]
-    harness.report(figures, harness.halves(problems, args), args)
+    groups = {"further": problems} if args.further else harness.halves(problems, args)
+    harness.report(figures, groups, args)
 
 
 if __name__ == "__main__":

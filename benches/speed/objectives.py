@@ -2,9 +2,11 @@
 
 Overhead is the processor time of a whole run, less the time inside the objective, over the number
 of trials. Contestants take turns, and each one's median is reported. There are 10 variables.
+TPE is slow, so its comparison has a fifth of the repeats.
 """
 
 import argparse
+import math
 import statistics
 import time
 from functools import partial
@@ -18,7 +20,8 @@ from pymoo.core.problem import Problem
 from pymoo.optimize import minimize
 
 DIMENSION, POPULATION = 10, 100
-COUNTS = (2, 3, 5)
+COUNTS = (2, 3, 5, 10)
+TPE_COUNTS = (2, 3, 5)
 
 
 class Objective:
@@ -68,9 +71,9 @@ def overhead(contestant, k, budget):
     return (time.process_time() - start - f.seconds) / f.count * 1e6
 
 
-def side_by_side(contestants, budget, repeats):
+def side_by_side(contestants, budget, repeats, counts=COUNTS):
     rows = {name: [] for name in contestants}
-    for k in COUNTS:
+    for k in counts:
         rounds = [[overhead(c, k, budget) for c in contestants.values()] for _ in range(repeats)]
         for name, times in zip(rows, zip(*rounds, strict=True), strict=True):
             rows[name].append(statistics.median(times))
@@ -93,12 +96,12 @@ def memory():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     repeats = parser.parse_args().repeats
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     memory()
     gde3 = partial(ours, algorithm=differo.algorithms.GDE3(population=POPULATION))
     show("objectives", COUNTS, "{}")
     side_by_side({"gde3": gde3, "pymoo's GDE3": of_pymoo}, 10_000, repeats)
-    side_by_side({"auto": ours, "TPE": tpe}, 300, repeats)
-    side_by_side({"auto": ours}, 3000, repeats)
+    side_by_side({"auto": ours, "TPE": tpe}, 300, math.ceil(repeats / 5), TPE_COUNTS)
+    side_by_side({"auto": ours}, 3000, min(repeats, 3))
