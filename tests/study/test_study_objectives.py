@@ -193,6 +193,15 @@ def test_the_report_of_an_empty_front_says_why():
     assert "empty until a trial meets every constraint" in Page(study.report()).words
 
 
+def test_a_front_s_end_near_zero_brings_no_log_axis_and_no_more_digits():
+    study = bench()
+    study.tell(study.ask(3), [[1e-9, 1], [1 / 3, 10], [1, 1000]])
+    page = Page(study.report())
+    layout = page.charts["front"][0]["layout"]
+    assert (layout["xaxis"]["type"], layout["yaxis"]["type"]) == ("linear", "log")
+    assert [row[2] for row in page.rows["ranking"][1:]] == ["1e-09", "0.33333", "1"]
+
+
 def test_a_checkpoint_of_three_unnamed_objectives_is_a_study():
     def three(x):
         return [x[0], x[1], 2 - x[0] - x[1] ** 2]

@@ -217,7 +217,8 @@ def _front_axis(trials: RankedTrials, members: list[int]) -> dict[str, Any]:
     values = trials.values[members].clip(-_LARGEST, _LARGEST)
     if not members or (low := float(values.min())) == (high := float(values.max())):
         return _axis(trials.objective.title)
-    if log := low > 0 and high > 1000 * low:
+    # An end near 0 is no reason for a log axis. Half of the front crowded into a corner is.
+    if log := low > 0 and high > 20 * float(np.median(values)):
         low, high = math.log10(low), math.log10(high)
     below, above = (0.3, 0.08) if trials.maximize else (0.08, 0.3)
     ends = [low - below * (high - low), high + above * (high - low)]

@@ -112,7 +112,9 @@ class RankedTrials:
 
         # A search that has converged has its values close together, and would ask for every digit.
         span = max(_span(self.values), _span(self.values[self.improvements]))
-        span = min(span or math.inf, abs(float(self.values[best])))
+        # A front is read from end to end, so one end near 0 asks for no more digits.
+        shown = self.values[[best, *content.front]]
+        span = min(span or math.inf, float(np.abs(shown).max()))
         self.objective = Column(*title, read, span)
         self.variables = [_variable(content, *each) for each in content.variables.items()]
         surveyed = self.pick([best, *evenly(list(range(len(self.rows))), _SURVEYED)])
