@@ -113,9 +113,12 @@ def test_a_box_on_an_axis_picks_out_its_trials(tab):
     assert len(ranks) > 3 and max(ranks) < 0.2
 
 
-def test_hovering_over_the_front_names_its_design_and_not_one_behind(browser, tmp_path):
+def test_hovering_over_the_front_names_its_design_and_not_one_behind(
+    browser, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
     declared = {"variables": {"x": (0, 5)}, "objectives": {VARIABLE: {}, OUTPUT: {}}}
-    study = Study({"study": {"store": tmp_path / "front.db"}, **declared})
+    study = Study(declared)
     study.tell(study.ask(4), [[0, 2], [1, 1], [1.001, 1.001], [2, 0]])
     tab = opened(browser, study)
     tab.mouse.move(*centre(tab.locator("#front .point[style*='fill: rgb(232, 130, 12)']")))
