@@ -2,6 +2,7 @@
 
 cec2014    the algorithm alone
 ablations  beside itself without perturbation, each strategy alone, and L-SHADE
+lshade     L-SHADE on three functions, beside the paper's own figures for it
 """
 
 import protocol
@@ -18,12 +19,15 @@ ABLATIONS = {
 
 if __name__ == "__main__":
     args = protocol.arguments(
-        __doc__, ["cec2014", "ablations"], dimensions=[30], full_dimensions=[30, 50]
+        __doc__, ["cec2014", "ablations", "lshade"], dimensions=[30], full_dimensions=[30, 50]
     )
-    algorithms = ABLATIONS if args.experiment == "ablations" else ALONE
+    algorithms = {"cec2014": ALONE, "ablations": ABLATIONS, "lshade": {"lshade": "lshade"}}
     for d in args.dimensions:
         suite = problems.suite("cec2014", d)
+        if args.experiment == "lshade":
+            suite = [suite[number - 1] for number in (4, 11, 23)]
         runs = protocol.measured(
-            args, "dmss-de-pap.csv", algorithms, suite, 51 if args.full else 10
+            args, "dmss-de-pap.csv", algorithms[args.experiment], suite, 51 if args.full else 10
         )
-        protocol.report(args, "dmss-de-pap", f"{args.experiment}, D = {d}", runs)
+        means = protocol.published_means("error") if args.experiment == "lshade" else None
+        protocol.report(args, "dmss-de-pap", f"{args.experiment}, D = {d}", runs, means=means)

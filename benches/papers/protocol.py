@@ -33,14 +33,17 @@ def published(measure):
     """(mean, standard deviation or None) by (algorithm, problem, dimension)."""
     with open(HERE / "published.csv", newline="") as file:
         return {
-            (row["algorithm"] + reading, row["problem"], int(row["dimension"])): (
+            (row["algorithm"], row["problem"], int(row["dimension"])): (
                 float(row["mean"]),
                 float(row["std"]) if row["std"] else None,
             )
             for row in csv.DictReader(file)
-            for reading in ("", ", own centres")  # AdapSS-JADE's second reading has the same aim
             if row["measure"] == measure
         }
+
+
+def published_means(measure):
+    return {key: mean for key, (mean, _) in published(measure).items()}
 
 
 def measured(args, file, algorithms, problems, seeds=10):
@@ -76,7 +79,9 @@ def agreement(runs, measure):
                 (s.evaluations / mean - 1, s.problem) for s, mean, _ in pairs if s.success_rate
             )
             ends = (f"{gap:+.0%} ({problem})" for gap, problem in (gaps[0], gaps[-1]))
-            lines.append(f"- {name}: from {' to '.join(ends)} of the published means.")
+            lines.append(
+                f"- The means of `{name}` differ from the published ones by {' to '.join(ends)}."
+            )
         elif pairs := [pair for pair in pairs if pair[2] is not None]:
             # Published means have three digits, and an error under 1e-8 counts as 0.
             far = [
@@ -84,26 +89,32 @@ def agreement(runs, measure):
                 for s, mean, std in pairs
                 if abs(s.mean - mean) > max(2 * std, 0.005 * abs(mean), 1e-8)
             ]
-            rest = f"; not {', '.join(far)}" if far else ""
+            rest = f" The others are {', '.join(far)}." if far else ""
             lines.append(
-                f"- {name}: {len(pairs) - len(far)} of {len(pairs)} means lie within two published "
-                f"standard deviations{rest}."
+                f"- For `{name}`, {len(pairs) - len(far)} of {len(pairs)} means lie within two "
+                f"published standard deviations of the published mean.{rest}"
             )
     return "\n".join(lines)
 
 
-def report(args, page, section, runs, measure="error", test="rank-sum"):
-    """Print the table, or put it between the page's two marks for that section."""
+def report(args, page, section, runs, measure="error", test="rank-sum", means=None):
+    """The runs' table, beside the published means or, if they are given, beside `means`."""
     if not runs:
         return
-    means = {key: mean for key, (mean, _) in published(measure).items()}
-    what = {"error": "Error", "evaluations": "Evaluations to the target"}[measure]
+    what = {"error": "the error", "evaluations": "the evaluations needed to reach the target"}
+    remarks = agreement(runs, measure) if means is None else ""
     parts = [
-        f"{what}, {len({run.seed for run in runs})} runs each.",
-        experiments.table(runs, measure=measure, test=test, published=means),
-        agreement(runs, measure),
+        f"Each cell gives {what[measure]}, over {len({run.seed for run in runs})} runs.",
+        experiments.table(
+            runs, measure=measure, test=test, published=means or published_means(measure)
+        ),
+        remarks,
     ]
-    text = "\n\n".join(filter(None, parts))
+    publish(args, page, section, "\n\n".join(filter(None, parts)))
+
+
+def publish(args, page, section, text):
+    """Print the text, and for the docs put it between the page's two marks for that section."""
     print(f"\n{section}: {text}")
     if args.docs:
         path, mark = HERE.parents[1] / "docs" / "papers" / f"{page}.md", f"<!-- {section} -->"
