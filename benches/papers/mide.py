@@ -67,4 +67,5 @@ if __name__ == "__main__":
         suite = "cec2017" if args.experiment == "mutants" else args.experiment
         for d in args.dimensions:
             runs = protocol.measured(args, "mide.csv", algorithms, problems.suite(suite, d), seeds)
-            protocol.report(args, "mide", f"{args.experiment}, D = {d}", runs)
+            test = None if args.experiment == "mutants" else "rank-sum"
+            protocol.report(args, "mide", f"{args.experiment}, D = {d}", runs, test=test)
