@@ -60,6 +60,10 @@ class Algorithm:
         if name:
             cls.name = name
             _CLASSES.setdefault(name, cls)
+            # So that signatures and `help` show the core's defaults.
+            filled = _core.settings({"name": name}, True)
+            defaults = cls.__init__.__kwdefaults__ or {}
+            defaults.update({key: convert.plain(filled[key]) for key in defaults})
 
     def __post_init__(self) -> None:
         tag = {"name": self.name}

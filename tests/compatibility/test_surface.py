@@ -38,7 +38,8 @@ def test_a_call_keeps_its_arguments(name):
         assert kind_now == kind, argument
         if kind in BY_PLACE:
             assert now[place][0] == argument
-        if default is not None:
+        # The first release's signatures hid the algorithms' defaults, which the next test checks.
+        if default not in (None, "<default>"):
             assert default_now == default, argument
     for argument, (kind, default) in added.items():
         assert default is not None or kind.startswith("VAR_"), f"{argument} is newly required"

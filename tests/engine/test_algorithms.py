@@ -1,6 +1,7 @@
 """What each algorithm's settings do, as seen from outside."""
 
 import dataclasses
+import inspect
 import itertools
 
 import numpy as np
@@ -19,6 +20,12 @@ def test_settings_classes_have_the_fields_of_the_core(name):
     )
     with pytest.raises(dataclasses.FrozenInstanceError):
         settings.population = 5
+
+
+@pytest.mark.parametrize("settings", [Custom(), *(make(n).algorithm for n in algorithms.names())])
+def test_a_signature_shows_the_defaults(settings):
+    parameters = inspect.signature(type(settings)).parameters
+    assert {name: each.default for name, each in parameters.items()} == vars(settings)
 
 
 @pytest.mark.parametrize(
