@@ -327,6 +327,14 @@ def test_named_values_are_read_by_name_and_the_front_is_a_table():
         opt.tell(opt.ask(1), {"gain": 5, "weight": 1})
 
 
+def test_the_table_has_its_columns_before_there_is_a_front():
+    opt = make(space={"f0": Integer(0, 99)}, objectives=2)
+    assert opt.result.front.table == {"f0": [], "f0_": [], "f1": []}
+    trial = opt.ask(1)[0]
+    opt.tell(trial, [3, 4])
+    assert opt.result.front.table == {"f0": [trial.params["f0"]], "f0_": [3], "f1": [4]}
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

@@ -111,8 +111,8 @@ class Front:
     They run from the best in the first objective to the worst. `x` has shape (n, d), and `values`
     (n, k), as they were told. `objectives` maps each objective's name to "min" or "max".
 
-    Each item is a dict of a point's params and values, so `pandas.DataFrame(front)` is its table.
-    A slice, a mask or an array of indices gives a `Front` of those points.
+    Each item is a dict of a point's params and values, and `table` has the same by column. A slice,
+    a mask or an array of indices gives a `Front` of those points.
     """
 
     __slots__ = ("_space", "objectives", "values", "x")
@@ -127,6 +127,21 @@ class Front:
         """One dict per point."""
         return [self._space.params(x) for x in self.x]
 
+    @property
+    def table(self) -> dict[str, list[Any]]:
+        """A column for each variable and objective, for `pandas.DataFrame`, also when empty."""
+        rows = list(self)
+        return {name: [row[name] for row in rows] for name in self._headings()}
+
+    def _headings(self) -> list[str]:
+        headings = list(self._space.keys)
+        for name in self.objectives:
+            # A default name, such as f0 or x0, may be both a variable's and an objective's.
+            while name in headings:
+                name += "_"
+            headings.append(name)
+        return headings
+
     def __len__(self) -> int:
         return len(self.x)
 
@@ -138,13 +153,8 @@ class Front:
         if isinstance(index, slice) or np.ndim(index) == 1:
             return Front(self.x[index], self.values[index], self.objectives, self._space)
         index = convert.integer("a front's index", index)
-        row = dict(self._space.params(self.x[index]))
-        for name, value in zip(self.objectives, self.values[index].tolist(), strict=True):
-            # A default name, such as f0 or x0, may be both a variable's and an objective's.
-            while name in row:
-                name += "_"
-            row[name] = value
-        return row
+        cells = [*self._space.params(self.x[index]).values(), *self.values[index].tolist()]
+        return dict(zip(self._headings(), cells, strict=True))
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         return (self[index] for index in range(len(self)))
