@@ -53,12 +53,18 @@ def test_a_nan_among_them_is_a_failure():
     assert (result.failures, result.residuals) == (5, None)
 
 
+@pytest.mark.parametrize("options", [{}, {"retries": 1}], ids=["bare", "driver"])
+def test_a_gap_in_the_data_is_pointed_out(options):
+    result = minimize(lambda x: Outcome(residuals=[1, np.nan, 2]), BOX, budget=5, **options)
+    assert result.message.endswith("all 5 evaluations failed (residuals[1] is nan)")
+
+
 @pytest.mark.parametrize(
     ("second", "cause"),
     [
         (Outcome(residuals=[1, 2, 3]), "2 residuals, and another has 3"),
         (Outcome(3, residuals=[1, 2]), "not the sum of the squared residuals"),
-        (5.0, "a value and no residuals"),
+        (5.0, "a value and no residuals.*give NaN and not a penalty"),
         (np.array([1.0, 2.0]), r"return differo.Outcome\(residuals="),
     ],
 )

@@ -185,6 +185,14 @@ def test_idle_workers_are_warned_of_once():
 
 
 @pytest.mark.filterwarnings("error")
+def test_less_than_one_idle_worker_is_not_warned_of():
+    algorithm = algorithms.LSHADE(population=5, min_population=4)
+    with ThreadPoolExecutor(5) as threads:
+        result = minimize(sphere, BOX, budget=100, algorithm=algorithm, executor=threads)
+    assert 4 < result.nfev / result.nit < 5
+
+
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("advice", [{"batch_size": 8}, {"asynchronous": True}])
 def test_the_advice_in_that_warning_works(advice):
     with ThreadPoolExecutor(8) as threads:

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from differo._engine.types import Floats
 
 Outputs: TypeAlias = dict[str, float | str]
@@ -44,11 +46,18 @@ class Evaluation:
         """Why the optimizer takes this as a failure, if it does."""
         for value in self.values or (math.nan,):
             if not math.isfinite(value):
-                name = "value" if self.residuals is None else "sum of the squared residuals"
-                return self.reason or f"the {name} is {value}"
+                return self.reason or self._not_finite(value)
         if any(map(math.isnan, (*self.constraints, *self.equalities))):
             return self.reason or "a constraint is nan"
         return None
+
+    def _not_finite(self, value: float) -> str:
+        if self.residuals is None:
+            return f"the value is {value}"
+        places = np.flatnonzero(~np.isfinite(self.residuals))
+        if not places.size:
+            return f"the sum of the squared residuals is {value}"
+        return f"residuals[{places[0]}] is {self.residuals[places[0]]}"
 
     @property
     def failed(self) -> bool:
@@ -85,5 +94,8 @@ def columns(evaluations: Sequence[Evaluation]) -> dict[str, Any]:
     if not any(fits):
         return {"values": values, **limits}
     if not all(fits):
-        raise ValueError("some trials have residuals, and others a value and no residuals")
+        raise ValueError(
+            "some trials have residuals, and others a value and no residuals. "
+            "Where the model cannot be evaluated, give NaN and not a penalty"
+        )
     return {"residuals": [None if bad else each.residuals for each, bad in pairs], **limits}

@@ -156,11 +156,12 @@ class _Run:
         self.generations, self.asked = self.generations + 1, self.asked + len(batch)
         mean = self.asked / self.generations
         # Small generations are usual among large ones, so the first few say little.
-        if not self.warned and self.asked >= 50 and mean < size and self.ledger.optimizer.remaining:
+        is_wasteful = self.asked >= 50 and mean <= size - 1
+        if is_wasteful and not self.warned and self.ledger.optimizer.remaining:
             self.warned = True
             warnings.warn(
-                f"{size} workers share generations of {mean:.0f} trials on average, so some are "
-                f"idle: set batch_size to {size}, or run asynchronously",
+                f"some of the {size} workers are idle, since a generation has only {mean:.1f} "
+                f"trials on average: set batch_size to {size}, or run asynchronously",
                 stacklevel=6,
             )
         return batch

@@ -47,7 +47,9 @@ class Monitor:
 
     def __call__(self, evaluations: list[Evaluation]) -> str | None:
         for each in evaluations:
-            self.failure = each.reason or self.failure
+            # In a fit, one gap in the data fails every trial, so its place is worth telling.
+            reason = each.reason if each.residuals is None else each.failure
+            self.failure = reason or self.failure
             if not each.retry:
                 continue
             self._crashes += 1
