@@ -1,4 +1,4 @@
-"""The examples in the manual and in docstrings run, and the manual's links lead somewhere."""
+"""The examples in the manual and in docstrings run as shown, and its links lead somewhere."""
 
 import doctest
 import importlib
@@ -14,8 +14,8 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SOURCES = sorted((ROOT / "python").rglob("*.py"))
 
 
-def blocks(page):
-    return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+def blocks(page, kind="python"):
+    return re.findall(rf"```{kind}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
 @pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=lambda page: page.name)
@@ -23,6 +23,8 @@ def test_examples_run(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(blocks(page)), encoding="utf-8")
     run = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
+    if shown := blocks(page, "output"):
+        assert run.stdout == "".join(shown)
 
 
 @pytest.mark.parametrize("source", [s for s in SOURCES if ">>>" in s.read_text("utf-8")], ids=str)
