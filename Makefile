@@ -9,7 +9,7 @@ export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 # pip compiles nothing for the further environments, so Python must keep what it compiles there.
 CACHING := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test lint package frameworks floors bench-env
+.PHONY: demo test lint docs package frameworks floors bench-env
 
 demo: .venv/built
 	$(BIN)/python examples/lennard_jones.py
@@ -28,6 +28,11 @@ lint: .venv/built .venv/dev
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin
 	$(BIN)/python -m mypy.stubtest --mypy-config-file pyproject.toml differo._core
+
+# Builds the manual into site/, and fails on a broken link. mkdocstrings formats signatures with ruff.
+docs: .venv/built .venv/docs
+	$(BIN)/python docs/site/gather.py
+	PATH="$(CURDIR)/$(BIN):$$PATH" zensical build --strict --clean
 
 # Builds the wheel, and tries it in a clean environment outside the checkout.
 package: .venv/built
@@ -61,6 +66,12 @@ INSTALL := PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pip install -q --no-build-isola
 
 .venv/dev .venv/bench: pyproject.toml | .venv/built
 	$(INSTALL) ".[$(@F)]"
+	@touch $@
+
+# Only the generator is installed, since installing an extra would build the core again.
+.venv/docs: pyproject.toml tests/declared.py | .venv/built
+	$(BIN)/python tests/declared.py docs > $@.txt
+	$(BIN)/pip install -q --no-compile -r $@.txt
 	@touch $@
 
 # A further environment, which imports differo from the checkout and so needs no second build.

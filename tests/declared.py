@@ -16,7 +16,7 @@ parser.add_argument("--floors", action="store_true", help="pin each to its lowes
 args = parser.parse_args()
 
 requirements = list(project["dependencies"])
-for extra in args.extras or [name for name in extras if name not in ("dev", "bench")]:
+for extra in args.extras or [name for name in extras if name not in ("dev", "docs", "bench")]:
     requirements += [each for each in extras[extra] if not each.startswith("differo[")]
 for requirement in requirements:
     if not args.floors:
