@@ -21,7 +21,7 @@ test: .venv/built .venv/dev
 
 lint: .venv/built .venv/dev
 	rustfmt --edition 2024 --check $(filter %.rs,$(SOURCES))
-	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cargo clippy --locked --workspace --all-targets --all-features -- -D warnings
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy

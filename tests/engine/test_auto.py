@@ -104,3 +104,11 @@ def test_it_reaches_the_best_known_designs(problem):
     opt = make(space=problem.space, budget=4000, target=problem.optimum + problem.tolerance)
     drive(opt, problem, constraints=problem.constraints)
     assert opt.result.stop_reason == "target"
+
+
+def test_a_model_that_is_fitted_on_threads_has_the_same_bits():
+    def run(threads):
+        opt = make(Auto(without=LOCAL), [(-5, 5)] * 20, budget=800, threads=threads)
+        return drive(opt, problems.get("rastrigin", 20).function)
+
+    assert np.array_equal(run(1), run(3))

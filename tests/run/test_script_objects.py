@@ -342,3 +342,16 @@ def test_what_the_script_has_made_an_error_is_one_in_a_worker(tmp_path):
         print(run(fun, 1, timeout=60, on_error="fail").message)
     """
     assert printed(tmp_path, script)[0].endswith("(UserWarning: diverged)")
+
+
+@needs_fork
+def test_the_optimizers_own_threads_do_not_stand_in_the_way_of_a_fork(tmp_path):
+    script = """
+        import json
+
+        large = differo.Optimizer([(0, 1)] * 1000, budget=1000, threads=2)
+        large.ask(400)
+        json.set_by_the_script = 7.0
+        print(run(lambda x: json.set_by_the_script).fun)
+    """
+    assert printed(tmp_path, script) == ["7.0"]

@@ -28,7 +28,9 @@ from differo._process.tree import is_portable
 
 _SELF = Path("/proc/self")
 # Threads whose owners start them anew, or do without them, in a forked process.
-_HARMLESS_THREADS = re.compile(r"QueueFeederThread|tqdm_monitor|TMonitor|jemalloc_bg_thd")
+_HARMLESS_THREADS = re.compile(
+    r"QueueFeederThread|tqdm_monitor|TMonitor|jemalloc_bg_thd|differo-helper"
+)
 _THREAD_EXIT_SECONDS = 0.1
 _OMP_PAUSE_SOFT = 1
 _WRITING = os.O_WRONLY | os.O_RDWR

@@ -31,6 +31,9 @@ mod error;
 mod settings;
 
 pub mod algorithms;
+#[cfg(feature = "benches")]
+#[doc(hidden)]
+pub mod benches;
 mod de;
 mod kernels;
 mod local;

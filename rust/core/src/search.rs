@@ -32,6 +32,8 @@ pub(crate) struct Context {
     pub batch_size: usize,
     /// If the run is to stop when it has converged, the relative gain that it cares about.
     pub tol: Option<f64>,
+    /// The most threads that a long job may use; by default, one for each core.
+    pub threads: Option<usize>,
 }
 
 impl Context {

@@ -1,6 +1,7 @@
 //! The library's own rayon pools. They belong to one process id: a forked child has none of its
 //! parent's threads, so it builds new ones.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -10,12 +11,21 @@ const WORTHWHILE: usize = 200_000;
 
 static POOLS: Mutex<Vec<(u32, usize, Arc<ThreadPool>)>> = Mutex::new(Vec::new());
 
-/// The helpers for a batch of `coordinates`, or `None` if the calling thread should do the work.
+/// Asking the system takes as long as a small job, so it is asked once.
+fn cores() -> usize {
+    static CORES: AtomicUsize = AtomicUsize::new(0);
+    if CORES.load(Relaxed) == 0 {
+        CORES.store(std::thread::available_parallelism().map_or(1, usize::from), Relaxed);
+    }
+    CORES.load(Relaxed)
+}
+
+/// The helpers for a job as long as breeding this many `coordinates`, or `None` if the calling thread should do the work.
 pub(crate) fn pool(threads: Option<usize>, coordinates: usize) -> Option<Arc<ThreadPool>> {
     if coordinates < WORTHWHILE {
         return None;
     }
-    let threads = threads.or_else(|| Some(std::thread::available_parallelism().ok()?.get()))?;
+    let threads = threads.unwrap_or_else(cores);
     if threads == 1 {
         return None;
     }
@@ -26,22 +36,26 @@ pub(crate) fn pool(threads: Option<usize>, coordinates: usize) -> Option<Arc<Thr
         return Some(pool.clone());
     }
     // An ancestor's pools stay in the list, because dropping one would signal absent threads.
-    let pool = Arc::new(ThreadPoolBuilder::new().num_threads(threads - 1).build().ok()?);
+    // By their name, the Python package knows that a fork can do without these threads.
+    let builder = ThreadPoolBuilder::new().thread_name(|_| "differo-helper".into());
+    let pool = Arc::new(builder.num_threads(threads - 1).build().ok()?);
     pools.push((process, threads, pool.clone()));
     Some(pool)
 }
 
-/// Shares the items between the calling thread and the pool. The caller works too: if it slept, the
+/// Shares the items between the calling thread and the pool, if any. The caller works too: if it slept, the
 /// scheduler would tend to wake every helper on the one core that it left.
 pub(crate) fn for_each<T>(
-    pool: &ThreadPool,
+    pool: Option<&ThreadPool>,
     items: impl Iterator<Item = T> + Send,
     work: impl Fn(T) + Sync,
 ) {
+    let Some(pool) = pool else { return items.for_each(work) };
+    let helpers = pool.current_num_threads().min(items.size_hint().1.unwrap_or(usize::MAX));
     let items = Mutex::new(items);
     let drain = || std::iter::from_fn(|| items.lock().ok()?.next()).for_each(&work);
     pool.in_place_scope(|scope| {
-        (0..pool.current_num_threads()).for_each(|_| scope.spawn(|_| drain()));
+        (0..helpers).for_each(|_| scope.spawn(|_| drain()));
         drain();
     });
 }

@@ -13,6 +13,16 @@ pub(super) fn prefetch(value: &f64) {
     unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast()) };
 }
 
+#[inline(always)]
+pub(super) fn widest<T>(work: impl FnOnce() -> T) -> T {
+    #[target_feature(enable = "avx2")]
+    fn wide<T>(work: impl FnOnce() -> T) -> T {
+        work()
+    }
+    // SAFETY: the CPU has AVX2, and the function is otherwise safe.
+    if is_x86_feature_detected!("avx2") { unsafe { wide(work) } } else { work() }
+}
+
 /// `None` if this CPU has no AVX2, or the point is shorter than one vector.
 #[inline(always)]
 pub(super) fn cross(blend: &Blend, threshold: i64, bits: Rng, out: &mut [f64]) -> Option<usize> {

@@ -2,13 +2,25 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+mod cholesky;
 mod products;
 mod rows;
 
-pub(crate) use products::{dot, gram};
+pub(crate) use cholesky::Cholesky;
+pub(crate) use products::{add_scaled, dot, gram, upper_gram};
 pub(crate) use rows::{Row, Rows};
 
 use crate::rng::Rng;
+
+/// Runs plain loops with the widest vectors that the CPU has, which changes no bit. Only what is
+/// inlined into `work` gains, and `work` itself must be marked to be inlined.
+#[inline(always)]
+pub(crate) fn widest<T>(work: impl FnOnce() -> T) -> T {
+    #[cfg(target_arch = "x86_64")]
+    return avx2::widest(work);
+    #[cfg(not(target_arch = "x86_64"))]
+    work()
+}
 
 /// Every mutation has the form v = base + f0 (plus0 - minus0) + f1 (plus1 - minus1).
 pub(crate) struct Blend<'a> {
@@ -24,6 +36,21 @@ pub(crate) struct Blend<'a> {
 }
 
 impl Blend<'_> {
+    /// Its first `length` coordinates. A loop over just these needs no bounds checks.
+    #[inline(always)]
+    pub fn first(&self, length: usize) -> Self {
+        let Self { parent, base, plus: [a, c], minus: [b, d], low, high, .. } = *self;
+        Self {
+            parent: &parent[..length],
+            base: &base[..length],
+            plus: [&a[..length], &c[..length]],
+            minus: [&b[..length], &d[..length]],
+            low: &low[..length],
+            high: &high[..length],
+            ..*self
+        }
+    }
+
     #[inline(always)]
     pub fn mutant(&self, j: usize) -> f64 {
         let v = self.base[j]
@@ -51,9 +78,14 @@ pub(crate) fn prefetch(row: &[f64]) {
     }
 }
 
+#[inline(always)]
+pub(crate) fn threshold(cr: f64) -> i64 {
+    (cr * 65_536.0) as i64
+}
+
 /// One word decides four coordinates: each is crossed if its 16 bits are below the threshold.
 #[inline(always)]
-fn crossed(word: u64, j: usize, threshold: i64) -> bool {
+pub(crate) fn crossed(word: u64, j: usize, threshold: i64) -> bool {
     i64::from((word >> (16 * (j % 4))) as u16) < threshold
 }
 
@@ -66,7 +98,7 @@ pub(crate) fn binomial(
     rng: &mut Rng,
     out: &mut [f64],
 ) -> usize {
-    let threshold = (cr * 65_536.0) as i64;
+    let threshold = threshold(cr);
     let mut bits = rng.split(out.len().div_ceil(4));
     let count = fastest(blend, threshold, bits, out);
     out[forced] = blend.mutant(forced);

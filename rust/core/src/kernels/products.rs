@@ -1,75 +1,105 @@
 //! Dot products with sums in one fixed order, so that every CPU gives the same bits.
 
+use rayon::ThreadPool;
+
+use super::widest;
+use crate::threads;
+
 const LANES: usize = 4;
+/// A Gram matrix is made in square tiles whose sums fit the registers, and in bands of rows whose
+/// vectors fit the cache.
+const TILE: usize = 3;
+const BAND: usize = 4 * TILE;
 
-#[inline(always)]
-fn total(lanes: [f64; LANES]) -> f64 {
-    (lanes[0] + lanes[1]) + (lanes[2] + lanes[3])
-}
-
-/// The products of `a` with each of K vectors of its length. Plain loops, because these vectorise.
+/// The products of K vectors with K others, all of one length. Plain loops, because these vectorise.
 #[inline(always)]
 #[allow(clippy::needless_range_loop)]
-fn dots<const K: usize>(a: &[f64], others: [&[f64]; K]) -> [f64; K] {
-    let (blocks, rest) = a.as_chunks::<LANES>();
-    let mut chunked = [blocks; K];
+fn dots<const K: usize>(left: [&[f64]; K], right: [&[f64]; K]) -> [[f64; K]; K] {
+    let length = left[0].len();
+    let blocks = length / LANES;
+    let none: &[[f64; LANES]] = &[];
+    let (mut a, mut b) = ([none; K], [none; K]);
     for k in 0..K {
-        chunked[k] = &others[k].as_chunks::<LANES>().0[..blocks.len()];
+        (a[k], b[k]) = (&left[k].as_chunks().0[..blocks], &right[k].as_chunks().0[..blocks]);
     }
-    let mut sums = [[0.0; LANES]; K];
-    for index in 0..blocks.len() {
-        for k in 0..K {
-            for lane in 0..LANES {
-                sums[k][lane] += blocks[index][lane] * chunked[k][index][lane];
+    let mut sums = [[[0.0; LANES]; K]; K];
+    for index in 0..blocks {
+        for i in 0..K {
+            for j in 0..K {
+                for lane in 0..LANES {
+                    sums[i][j][lane] += a[i][index][lane] * b[j][index][lane];
+                }
             }
         }
     }
-    // Without the barrier the compiler vectorises across the K sums, not along the lanes.
+    // Without the barrier the compiler vectorises across the sums, not along the lanes.
     let sums = if K > 1 { std::hint::black_box(sums) } else { sums };
-    let mut products = [0.0; K];
-    for k in 0..K {
-        products[k] = total(sums[k]);
-        for index in a.len() - rest.len()..a.len() {
-            products[k] += a[index] * others[k][index];
+    let mut products = [[0.0; K]; K];
+    for i in 0..K {
+        for j in 0..K {
+            let lanes = sums[i][j];
+            products[i][j] = (lanes[0] + lanes[1]) + (lanes[2] + lanes[3]);
+        }
+    }
+    for index in blocks * LANES..length {
+        for i in 0..K {
+            for j in 0..K {
+                products[i][j] += left[i][index] * right[j][index];
+            }
         }
     }
     products
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    dots(a, [b])[0]
+    dots([a], [b])[0][0]
+}
+
+#[inline(always)]
+pub(crate) fn add_scaled(sums: &mut [f64], factor: f64, terms: &[f64]) {
+    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += factor * term);
 }
 
 /// The symmetric matrix of the products of `count` vectors that lie end to end.
 pub(crate) fn gram(vectors: &[f64], count: usize) -> Vec<f64> {
-    #[cfg(target_arch = "x86_64")]
-    if is_x86_feature_detected!("avx2") {
-        #[target_feature(enable = "avx2")]
-        fn wide(vectors: &[f64], count: usize) -> Vec<f64> {
-            blocked(vectors, count)
-        }
-        #[allow(unsafe_code)]
-        // SAFETY: the CPU has AVX2, and the function is otherwise safe.
-        return unsafe { wide(vectors, count) };
+    let mut matrix = upper_gram(vectors, count, None);
+    for i in 0..count {
+        (0..i).for_each(|j| matrix[i * count + j] = matrix[j * count + i]);
     }
-    blocked(vectors, count)
+    matrix
 }
 
-#[inline(always)]
-fn blocked(vectors: &[f64], count: usize) -> Vec<f64> {
-    let length = vectors.len() / count;
-    let vector = |i: usize| &vectors[i.min(count - 1) * length..][..length];
+/// The same, row-major, where only the upper triangle is of use.
+pub(crate) fn upper_gram(vectors: &[f64], count: usize, pool: Option<&ThreadPool>) -> Vec<f64> {
     let mut matrix = vec![0.0; count * count];
-    for first in (0..count).step_by(6) {
-        let block: [&[f64]; 6] = std::array::from_fn(|k| vector(first + k));
-        for i in first..count {
-            for (j, product) in (first..=i).zip(dots(vector(i), block)) {
-                (matrix[i * count + j], matrix[j * count + i]) = (product, product);
+    threads::for_each(pool, matrix.chunks_mut(BAND * count).enumerate(), |(band, rows)| {
+        widest(
+            #[inline(always)]
+            || fill_band(vectors, count, BAND * band, rows),
+        );
+    });
+    matrix
+}
+
+/// Fills the `rows` that begin with row `first`.
+#[inline(always)]
+fn fill_band(vectors: &[f64], count: usize, first: usize, rows: &mut [f64]) {
+    let (length, end) = (vectors.len() / count, first + rows.len() / count);
+    let vector = |i: usize| &vectors[i.min(count - 1) * length..][..length];
+    for j in (first..count).step_by(TILE) {
+        for i in (first..end.min(j + 1)).step_by(TILE) {
+            let left = [vector(i), vector(i + 1), vector(i + 2)];
+            let products = dots(left, [vector(j), vector(j + 1), vector(j + 2)]);
+            for (row, products) in (i..end).zip(products) {
+                let cells = &mut rows[(row - first) * count..][j..count];
+                match cells.first_chunk_mut() {
+                    Some(cells) => *cells = products,
+                    None => cells.iter_mut().zip(products).for_each(|(cell, own)| *cell = own),
+                }
             }
         }
     }
-    matrix
 }
 
 #[cfg(test)]
@@ -80,7 +110,7 @@ mod tests {
     #[test]
     fn gram_equals_plain_sums_bit_for_bit() {
         let mut rng = Rng::keyed(0, 0);
-        for (count, length) in [(1, 1), (5, 3), (7, 16), (13, 39)] {
+        for (count, length) in [(1, 1), (5, 3), (7, 16), (13, 39), (40, 9)] {
             let vectors: Vec<f64> = (0..count * length).map(|_| rng.normal()).collect();
             let plain = |cell: usize| {
                 let term = |k: usize| {
@@ -93,7 +123,15 @@ mod tests {
             };
             let expected: Vec<f64> = (0..count * count).map(plain).collect();
             assert_eq!(gram(&vectors, count), expected);
-            assert_eq!(blocked(&vectors, count), expected);
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+            let shared = upper_gram(&vectors, count, Some(&pool));
+            let mut portable = vec![0.0; count * count];
+            for (band, rows) in portable.chunks_mut(BAND * count).enumerate() {
+                fill_band(&vectors, count, BAND * band, rows);
+            }
+            for cell in (0..count * count).filter(|cell| cell / count <= cell % count) {
+                assert_eq!([shared[cell], portable[cell]], [expected[cell]; 2]);
+            }
         }
     }
 }

@@ -61,7 +61,7 @@ impl Rows {
         let mut all: Vec<_> = self.data.chunks_exact_mut(self.width).map(Some).collect();
         let chosen: Vec<_> = rows.iter().filter_map(|row| all[row.0 as usize].take()).collect();
         let pairs = chosen.into_iter().zip(points.chunks_exact(self.width));
-        crate::threads::for_each(pool, pairs, |(row, point)| row.copy_from_slice(point));
+        crate::threads::for_each(Some(pool), pairs, |(row, point)| row.copy_from_slice(point));
     }
 
     /// Frees every row but these.

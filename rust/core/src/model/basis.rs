@@ -4,7 +4,7 @@
 use nalgebra::{DMatrix, SymmetricEigen};
 use serde::{Deserialize, Serialize};
 
-use crate::kernels::{Blend, dot, gram, midpoint};
+use crate::kernels::{Blend, add_scaled, crossed, dot, gram, midpoint, threshold, widest};
 use crate::{Space, rng::Rng};
 
 /// Beyond this many variables, the axes cost more than they give.
@@ -21,6 +21,18 @@ pub(crate) struct Basis {
     pub unseen: usize,
     /// Learn from every fourth generation only, and find the eigenvectors less often.
     pub thrifty: bool,
+}
+
+/// A bit for each of `d` axes that a binomial crossover leaves to the parent.
+#[inline]
+fn uncrossed(d: usize, cr: f64, rng: &mut Rng) -> u128 {
+    let (threshold, mut axes) = (threshold(cr), 0);
+    for _ in 0..d.div_ceil(4) {
+        let word = rng.word();
+        let four = (0..4).map(|lane| u8::from(!crossed(word, lane, threshold)) << lane);
+        axes = (axes << 4) | u128::from(four.sum::<u8>());
+    }
+    axes & ((1 << d) - 1) & !(1 << rng.below(d))
 }
 
 impl Basis {
@@ -53,7 +65,7 @@ impl Basis {
             *mean += rate * (new / trace - *mean);
         }
         self.unseen += count;
-        if self.axes.is_empty() || self.unseen >= stride * d * d / 40 {
+        if self.axes.is_empty() || self.unseen >= stride * d * d / 10 {
             let matrix = DMatrix::from_column_slice(d, d, &self.covariance);
             let axes =
                 SymmetricEigen::try_new(matrix, f64::EPSILON, 100 * d).map(|e| e.eigenvectors);
@@ -75,24 +87,40 @@ impl Basis {
         out: &mut [f64],
     ) -> f64 {
         let d = space.ordered.len();
-        let (mut step, mut taken) = ([0.0; MAX_DIMENSION], [0.0; MAX_DIMENSION]);
-        for (slot, &j) in step.iter_mut().zip(&space.ordered) {
-            *slot = (blend.mutant(j) - blend.parent[j]) / space.width(j);
+        let uncrossed = uncrossed(d, cr, rng);
+        widest(
+            #[inline(always)]
+            || self.step_without(space, blend, uncrossed, out),
+        );
+        1.0 - f64::from(uncrossed.count_ones()) / d as f64
+    }
+
+    /// Most axes are crossed, so it is quicker to take the others out of the whole step.
+    #[inline(always)]
+    #[allow(clippy::needless_range_loop)]
+    fn step_without(&self, space: &Space, blend: &Blend, mut axes: u128, out: &mut [f64]) {
+        let (d, blend) = (space.ordered.len(), blend.first(out.len()));
+        let Blend { parent, low, high, .. } = blend;
+        for j in 0..out.len() {
+            out[j] = (blend.mutant(j) - parent[j]) / (high[j] - low[j]);
         }
-        let (forced, mut crossed) = (rng.below(d), 0);
-        for (index, axis) in self.axes.chunks_exact(d).enumerate() {
-            if index == forced || rng.uniform() < cr {
-                let along = dot(axis, &step[..d]);
-                taken.iter_mut().zip(axis).for_each(|(sum, a)| *sum += along * a);
-                crossed += 1;
-            }
+        let is_gathered = d < out.len();
+        if is_gathered {
+            space.ordered.iter().enumerate().for_each(|(i, &j)| out[i] = out[j]);
+            out[d..].fill(0.0);
         }
-        out.copy_from_slice(blend.parent);
-        for (share, &j) in taken.iter().zip(&space.ordered) {
-            let (x, low, high) = (blend.parent[j], space.low[j], space.high[j]);
-            out[j] = midpoint(x + share * (high - low), x, low, high);
+        while axes != 0 {
+            let axis = &self.axes[axes.trailing_zeros() as usize * d..][..d];
+            let along = dot(axis, out);
+            add_scaled(out, -along, axis);
+            axes &= axes - 1;
         }
-        f64::from(crossed) / d as f64
+        if is_gathered {
+            space.ordered.iter().enumerate().rev().for_each(|(i, &j)| out.swap(i, j));
+        }
+        for j in 0..out.len() {
+            out[j] = midpoint(parent[j] + out[j] * (high[j] - low[j]), parent[j], low[j], high[j]);
+        }
     }
 
     pub fn is_consistent(&self, space: &Space) -> bool {

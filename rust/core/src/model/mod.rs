@@ -7,7 +7,7 @@ mod surrogate;
 mod trust_region;
 
 pub(crate) use basis::Basis;
-pub(crate) use quadratic::Quadratic;
+pub(crate) use quadratic::{LANES, Quadratic, Scratch};
 pub(crate) use radial::Radial;
 pub(crate) use surrogate::{Sample, Surrogate};
 

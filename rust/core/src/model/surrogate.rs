@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::quadratic::{Quadratic, terms};
+use super::quadratic::{LANES, Quadratic, Scratch, terms};
 use super::trust_region;
 use crate::problem::{Fitness, Space};
 use crate::search::{Context, Entry};
@@ -12,6 +12,13 @@ const MAX_FULL: usize = 30;
 const MAX_DIAGONAL: usize = 200;
 /// A fit of k coefficients costs about k^3 steps. Each result pays for this many of them.
 const STEPS_PER_RESULT: usize = 600_000;
+/// A fit waits for new results to this share of its samples, since fewer would hardly change it.
+/// Not so with discrete variables, where each new minimum may be the one on the right grid point.
+const RENEWAL: f64 = 0.15;
+/// A model with all products has a sample for this many of its population's evaluations, within
+/// these limits for each coefficient. More samples smooth out ripples, but are slower to follow.
+const EVALUATIONS_PER_SAMPLE: u64 = 25;
+const SAMPLES_PER_TERM: (u64, u64) = (2, 8);
 const MAX_FAILED: usize = 200;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -31,6 +38,12 @@ pub(crate) struct Surrogate {
     pub model: Option<Quadratic>,
     /// The minimum of a model that is new since the last close.
     pub minimum: Option<Vec<f64>>,
+}
+
+fn sample_count(space: &Space, full: bool, horizon: u64) -> usize {
+    let (count, (least, most)) = (terms(space, full) as u64, SAMPLES_PER_TERM);
+    let paced = if full { horizon / EVALUATIONS_PER_SAMPLE } else { 0 };
+    paced.clamp(least * count, most * count) as usize
 }
 
 impl Surrogate {
@@ -57,25 +70,29 @@ impl Surrogate {
         self.minimum = None;
     }
 
-    /// Fits again once enough results have come in to pay for it.
-    pub fn update(&mut self, cx: &Context, epsilon: f64) {
+    /// Fits again once enough results have come in to pay for it. The population is paced for
+    /// `horizon` evaluations.
+    pub fn update(&mut self, cx: &Context, epsilon: f64, horizon: u64) {
         let space = &cx.space;
         let may_be_full = space.ordered.len() <= MAX_FULL;
         let full = may_be_full && 10 * self.samples.len() >= 9 * terms(space, true);
         let count = terms(space, full);
-        if self.unseen <= count.pow(3) / STEPS_PER_RESULT
-            || self.samples.len() < space.ordered.len() + 2
-        {
+        let wanted = sample_count(space, full, horizon);
+        let renewal = if space.is_continuous() { RENEWAL } else { 0.0 };
+        let wait = (count.pow(3) / STEPS_PER_RESULT).max((renewal * wanted as f64) as usize);
+        if self.unseen <= wait || self.samples.len() < space.ordered.len() + 2 {
             return;
         }
         self.unseen = 0;
-        for sample in &mut self.samples {
-            sample.fitness.violation = cx.constraints.scaled(&sample.constraints);
+        if cx.constraints.count() > 0 {
+            for sample in &mut self.samples {
+                sample.fitness.violation = cx.constraints.scaled(&sample.constraints);
+            }
         }
-        self.samples.sort_by_cached_key(|sample| sample.fitness.relaxed(epsilon).key(0));
-        self.samples.dedup_by(|a, b| a.x == b.x);
-        self.samples.truncate(2 * terms(space, may_be_full));
-        let used = &self.samples[..self.samples.len().min(2 * count)];
+        self.samples.sort_by_key(|sample| sample.fitness.relaxed(epsilon).key(0));
+        self.samples.dedup_by(|a, b| a.x.iter().eq(&b.x));
+        self.samples.truncate(sample_count(space, may_be_full, horizon));
+        let used = &self.samples[..self.samples.len().min(wanted)];
 
         // Values are moved into [-1, 1], so that neither their size nor their offset matters.
         let half: Vec<f64> =
@@ -87,7 +104,7 @@ impl Surrogate {
             (0..cx.constraints.count()).map(|j| used.iter().map(|s| s.constraints[j]).collect()),
         );
         let points: Vec<&[f64]> = used.iter().map(|sample| &sample.x[..]).collect();
-        self.model = Quadratic::fit(space, &points, &outputs, full);
+        self.model = Quadratic::fit(space, &points, &outputs, full, cx.threads);
         self.minimum = self
             .model
             .as_ref()
@@ -121,13 +138,27 @@ impl Surrogate {
         self.samples.iter().all(|sample| model.distance(space, x, &sample.x) > nearest)
     }
 
-    /// The fitness that the model expects, good only for comparing with its other predictions.
-    pub fn predict(&self, cx: &Context, x: &[f64], scratch: &mut Vec<f64>) -> Fitness {
-        let Some(model) = &self.model else { return Fitness::FAILED };
-        model.features(&cx.space, x, scratch);
-        let mut outputs = model.outputs(scratch);
-        let value = outputs.next().filter(|value| value.is_finite());
-        let violation = cx.constraints.scaled(&outputs.collect::<Vec<_>>());
-        value.map_or(Fitness::FAILED, |value| Fitness { violation, value })
+    /// The fitness that the model expects of each of up to [`LANES`] points, which is good only for
+    /// comparing with its other predictions.
+    pub fn predict(
+        &self,
+        cx: &Context,
+        points: &[&[f64]],
+        scratch: &mut Scratch,
+    ) -> [Fitness; LANES] {
+        let Some(model) = &self.model else { return [Fitness::FAILED; LANES] };
+        let (outputs, mut constraints) = (model.predict(&cx.space, points, scratch), Vec::new());
+        std::array::from_fn(|lane| {
+            let value = outputs[0][lane];
+            if !value.is_finite() {
+                return Fitness::FAILED;
+            }
+            if outputs.len() == 1 {
+                return Fitness { violation: 0.0, value };
+            }
+            constraints.clear();
+            constraints.extend(outputs[1..].iter().map(|lanes| lanes[lane]));
+            Fitness { violation: cx.constraints.scaled(&constraints), value }
+        })
     }
 }

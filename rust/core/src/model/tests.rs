@@ -1,5 +1,4 @@
-use super::quadratic::Quadratic;
-use super::{Basis, trust_region};
+use super::{Basis, Quadratic, Scratch, trust_region};
 use crate::{Space, rng::Rng};
 
 fn square() -> Space {
@@ -12,7 +11,7 @@ fn fitted(f: impl Fn(&[f64]) -> f64, full: bool) -> Quadratic {
     let mut points = [(); 12].map(|()| [(); 2].map(|()| rng.between(-1.0, 1.0)));
     points.sort_by(|a, b| f(a).total_cmp(&f(b)));
     let points = points.each_ref().map(|x| &x[..]);
-    Quadratic::fit(&square(), &points, &[points.map(&f).to_vec()], full).unwrap()
+    Quadratic::fit(&square(), &points, &[points.map(&f).to_vec()], full, None).unwrap()
 }
 
 fn valley(a: f64, b: f64) -> impl Fn(&[f64]) -> f64 {
@@ -26,10 +25,11 @@ fn assert_minimum(model: &Quadratic, expected: [f64; 2]) {
 
 #[test]
 fn a_quadratic_is_fitted_exactly() {
-    let (f, mut features) = (valley(0.3, -0.2), Vec::new());
+    let (f, mut scratch) = (valley(0.3, -0.2), Scratch::default());
     let model = fitted(&f, true);
-    model.features(&square(), &[0.9, 0.8], &mut features);
-    assert!((model.outputs(&features).next().unwrap() - f(&[0.9, 0.8])).abs() < 1e-6);
+    let points: [&[f64]; 3] = [&[0.9, 0.8], &[-0.4, 0.1], &[0.0, -1.0]];
+    let predicted = model.predict(&square(), &points, &mut scratch)[0];
+    assert!(points.iter().zip(predicted).all(|(x, value)| (value - f(x)).abs() < 1e-6));
     assert_minimum(&model, [0.3, -0.2]);
 }
 

@@ -189,7 +189,9 @@ impl Optimizer {
         let search = self.search.get();
         if let Some(pool) = pool {
             let shares = proposals.chunks_mut(SHARE).zip(out.chunks_mut(SHARE * dimension));
-            threads::for_each(pool, shares, |(proposals, out)| search.propose(cx, proposals, out));
+            threads::for_each(Some(pool), shares, |(proposals, out)| {
+                search.propose(cx, proposals, out)
+            });
         } else {
             search.propose(cx, &mut proposals, out);
         }

@@ -107,6 +107,7 @@ impl Optimizer {
             used: 0,
             batch_size,
             tol: options.tol,
+            threads: options.threads,
         };
         Ok(Self {
             history: History::new(&search.get().strategies(), cx.objectives.count > 0),

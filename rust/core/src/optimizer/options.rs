@@ -42,7 +42,7 @@ pub struct Options {
     pub batch_size: Option<usize>,
     /// Never ask a point twice. By default, on where every variable is discrete.
     pub unique: Option<bool>,
-    /// The threads that breed a large batch. By default, one for each core.
+    /// The threads that breed a large batch, or fit a large model. By default, one for each core.
     pub threads: Option<usize>,
     /// An equality holds where its absolute value is at most this.
     pub equality_tolerance: Option<f64>,

@@ -56,14 +56,17 @@ impl Optimizer {
         self.fix_shape(&results);
 
         let (mut late, mut best) = (Vec::new(), self.rank_to_beat());
-        let mut winner = None;
+        let (mut winner, are_plain, sign) = (None, results.are_plain(), self.options.sign());
         for (index, place) in places.into_iter().enumerate() {
             let Place::Pending(place) = place else {
                 late.extend(self.ledger.cancelled.remove(&ids[index]).map(|point| (index, point)));
                 continue;
             };
             let mut trial = self.ledger.take(place);
-            trial.entry.fitness = self.assess(trial.entry.row, &results, index);
+            trial.entry.fitness = match results.value(index) {
+                Some(value) if are_plain => Fitness { violation: 0.0, value: sign * value },
+                _ => self.assess(trial.entry.row, &results, index),
+            };
             self.told += 1;
             if trial.entry.fitness.failed() {
                 self.failures += 1;

@@ -96,6 +96,17 @@ impl<'a> Evaluations<'a> {
 }
 
 impl<'a> Checked<'a> {
+    /// Whether each result is one number and nothing else.
+    pub fn are_plain(&self) -> bool {
+        self.shape == (0, 0) && matches!(self.values, Cow::Borrowed(_))
+    }
+
+    /// `None` if the objective failed, whatever became of the constraints.
+    #[inline]
+    pub fn value(&self, index: usize) -> Option<f64> {
+        Some(self.values[index]).filter(|value| value.is_finite())
+    }
+
     /// `None` if it failed.
     #[inline]
     pub fn get(&self, index: usize) -> Option<Evaluation<'a>> {

@@ -68,6 +68,11 @@ impl Space {
         &self.variables
     }
 
+    /// Whether no variable that is free to move has steps or choices.
+    pub(crate) fn is_continuous(&self) -> bool {
+        self.continuous.len() == self.free.len()
+    }
+
     /// The number of coordinates in a point.
     pub fn dimension(&self) -> usize {
         self.axes.len()

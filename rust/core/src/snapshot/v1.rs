@@ -230,7 +230,7 @@ impl Run {
             cursor: ledger.cursor,
             bred: ledger.bred,
         };
-        let (mut cx, de, counters) = search.split(parents)?;
+        let (mut cx, de, counters) = search.split(parents, options.threads)?;
         let ledger = ledger.load(matches!(self.state, State::Auto(_)));
         let (options, best) = (options.load(), self.best.load());
         let run = Surroundings {
@@ -297,7 +297,11 @@ impl Options {
 }
 
 impl Search {
-    fn split(self, mut parents: de::Parents) -> Option<(Context, de::Evolution, Counters)> {
+    fn split(
+        self,
+        mut parents: de::Parents,
+        threads: Option<usize>,
+    ) -> Option<(Context, de::Evolution, Counters)> {
         let Constraints { shape, tolerance, values, scales, first_level } = self.constraints;
         let cx = Context {
             space: Space::new(self.space).ok()?,
@@ -310,6 +314,7 @@ impl Search {
             residuals: Default::default(),
             objectives: Default::default(),
             tol: None,
+            threads,
         };
         let (parts, thresholds) = self.parts.load();
         let (population, mut counters) = self.population.load(&cx);

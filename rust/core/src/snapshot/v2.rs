@@ -365,6 +365,7 @@ impl Run {
             residuals: self.residuals.load(),
             objectives: self.objectives.load(),
             tol: options.tol,
+            threads: options.threads,
             budget: self.budget,
             used: self.told.checked_sub(ledger.buffer.len() as u64)?,
             batch_size: options.batch_size.unwrap_or(1),

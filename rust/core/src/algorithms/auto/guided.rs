@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::algorithms::lsrtde;
 use crate::de::{self, Breeding, Evolution, Operator, Plain, Plan, Variant};
-use crate::model::{Basis, Surrogate};
+use crate::model::{Basis, LANES, Scratch, Surrogate};
 use crate::problem::{Fitness, Gain};
 use crate::search::{Context, Origin, Proposal, Trial};
 use crate::selectors::{Credit, Pull, Rule, Selection, Selector};
@@ -21,8 +21,18 @@ pub(crate) struct Guided {
     pub selector: Selector,
     pub basis: Option<Basis>,
     pub surrogate: Option<Surrogate>,
-    /// The candidates from which the model picks each trial.
+    /// The candidates from which the model picks each trial, in whole groups of [`LANES`].
     pub candidates: u64,
+    /// The evaluations that the population was designed for. Many workers stretch its schedule, but
+    /// give it no more steps, so they leave this alone.
+    pub horizon: u64,
+}
+
+/// Where candidates are bred and screened.
+#[derive(Default)]
+struct Bench {
+    candidates: Vec<f64>,
+    scratch: Scratch,
 }
 
 impl Guided {
@@ -39,7 +49,7 @@ impl Guided {
             ..Selection::default()
         };
         let selector = Selector::new(CROSSOVERS.len(), selection, &mut Rng::keyed(0, 0));
-        Self { newest, selector, basis: None, surrogate, candidates }
+        Self { newest, selector, basis: None, surrogate, candidates, horizon: 0 }
     }
 
     /// The probabilities of the two crossovers.
@@ -78,6 +88,7 @@ impl Guided {
         cx: &Context,
         parent: usize,
         proposal: &mut Proposal,
+        bench: &mut Bench,
         out: &mut [f64],
     ) -> Breeding {
         let rng = &mut proposal.rng;
@@ -92,30 +103,38 @@ impl Guided {
             out.copy_from_slice(minimum);
             return Breeding { operator: Operator::ModelMinimum, ..drawn };
         }
-        let mut chosen = self.candidate(de, cx, drawn, rng, out);
-        let (mut other, mut scratch) = (out.to_vec(), Vec::new());
-        let mut predict =
-            |x: &[f64]| model.predict(cx, x, &mut scratch).relaxed(de.population.epsilon);
-        let mut best =
-            if model.expects_failure(&cx.space, out) { Fitness::FAILED } else { predict(out) };
-        for _ in 1..self.candidates {
-            let candidate = self.candidate(de, cx, drawn, rng, &mut other);
-            let predicted = predict(&other);
-            if predicted < best && !model.expects_failure(&cx.space, &other) {
-                (best, chosen) = (predicted, candidate);
-                out.copy_from_slice(&other);
+        let Bench { candidates, scratch } = bench;
+        candidates.resize(LANES * out.len(), 0.0);
+        let mut best: Option<(Fitness, Breeding)> = None;
+        for _ in 0..(self.candidates / LANES as u64).max(1) {
+            let mut breedings = [drawn; LANES];
+            for (breeding, x) in breedings.iter_mut().zip(candidates.chunks_exact_mut(out.len())) {
+                *breeding = self.candidate(de, cx, drawn, rng, x);
+            }
+            let points: [&[f64]; LANES] =
+                std::array::from_fn(|lane| &candidates[lane * out.len()..][..out.len()]);
+            for (lane, predicted) in model.predict(cx, &points, scratch).into_iter().enumerate() {
+                let mut predicted = predicted.relaxed(de.population.epsilon);
+                let beats = |fitness| best.is_none_or(|(least, _)| fitness < least);
+                if beats(predicted) && model.expects_failure(&cx.space, points[lane]) {
+                    predicted = Fitness::FAILED;
+                }
+                if beats(predicted) {
+                    best = Some((predicted, breedings[lane]));
+                    out.copy_from_slice(points[lane]);
+                }
             }
         }
-        chosen
+        best.map_or(drawn, |(_, breeding)| breeding)
     }
 }
 
 impl Variant for Guided {
     fn breed(&self, de: &Evolution, cx: &Context, proposals: &mut [Proposal], points: &mut [f64]) {
         let mut parent = de.parents.upcoming(&de.population, proposals[0].position);
-        let points = points.chunks_exact_mut(cx.space.dimension());
+        let (points, mut bench) = (points.chunks_exact_mut(cx.space.dimension()), Bench::default());
         for (proposal, out) in proposals.iter_mut().zip(points) {
-            proposal.origin = Origin::Bred(self.trial(de, cx, parent(), proposal, out));
+            proposal.origin = Origin::Bred(self.trial(de, cx, parent(), proposal, &mut bench, out));
         }
     }
 
@@ -149,7 +168,7 @@ impl Variant for Guided {
             basis.update(&cx.space, &points, de.generation);
         }
         if let Some(model) = &mut self.surrogate {
-            model.update(cx, de.population.epsilon);
+            model.update(cx, de.population.epsilon, self.horizon);
         }
     }
 

@@ -106,7 +106,7 @@ impl Neighbours {
 impl Searcher for Neighbours {
     fn plan(&mut self, cx: &mut Context, record: &mut Record) {
         let space = &cx.space;
-        if space.continuous.len() == space.free.len() {
+        if space.is_continuous() {
             return;
         }
         if self.spent >= space.free.len() {

@@ -3,7 +3,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::searcher::{Claim, Offer, Searcher};
 use super::sizing::{self, Design, Situation};
 use super::{Auto, ending::is_spent, guided::Guided, record::Record, scouts::Scouts};
 use crate::algorithms::Setup;
@@ -140,10 +139,9 @@ impl Populations {
         }
         (self.horizon, self.ended, self.guest) = (horizon, self.ended.saturating_add(1), None);
     }
-}
 
-impl Searcher for Populations {
-    fn plan(&mut self, cx: &mut Context, record: &mut Record) {
+    /// Decides, after every generation, whether the present population goes on.
+    pub fn plan(&mut self, cx: &mut Context, record: &mut Record) {
         self.method.catch_up(cx);
         let count = record.outstanding.count + self.buffer.len();
         self.method.rewind(Outstanding { count, ..record.outstanding });
@@ -173,14 +171,21 @@ impl Searcher for Populations {
         }
     }
 
-    fn offer(&self, cx: &Context) -> Offer {
-        let trials = self.method.generation_size(cx).saturating_sub(self.buffer.len()).max(1);
-        Offer { trials, ..Offer::default() }
+    /// The trials that would complete its generation.
+    pub fn trials_wanted(&self, cx: &Context) -> usize {
+        self.method.generation_size(cx).saturating_sub(self.buffer.len()).max(1)
     }
 
-    fn propose(&self, cx: &Context, record: &Record, proposal: &mut Proposal, out: &mut [f64]) {
-        self.method.propose(cx, std::slice::from_mut(proposal), out);
-        if matches!(proposal.origin, Origin::Sampled) {
+    pub fn propose(
+        &self,
+        cx: &Context,
+        record: &Record,
+        proposals: &mut [Proposal],
+        points: &mut [f64],
+    ) {
+        self.method.propose(cx, proposals, points);
+        let trials = proposals.iter_mut().zip(points.chunks_exact_mut(cx.space.dimension()));
+        for (proposal, out) in trials.filter(|(trial, _)| matches!(trial.origin, Origin::Sampled)) {
             if self.ended == 0 {
                 record.pull_to_guess(&cx.space, &mut proposal.rng, out);
             }
@@ -188,11 +193,8 @@ impl Searcher for Populations {
         }
     }
 
-    fn commit(&mut self, _: u64) {
-        self.method.take_turns(1);
-    }
-
-    fn observe(&mut self, cx: &mut Context, record: &Record, trials: &mut [Trial]) {
+    /// Shows it every result of a generation, whoever asked for it. Their rows are only lent.
+    pub fn observe(&mut self, cx: &mut Context, record: &Record, trials: &mut [Trial]) {
         for trial in trials.iter() {
             if trial.origin.searcher().is_none() {
                 let mut entry = cx.duplicate(trial.entry);
@@ -205,7 +207,7 @@ impl Searcher for Populations {
                 && trial.entry.fitness == record.best_fitness()
                 && self.ended == 0
                 && self.method.de.formed
-                && cx.space.continuous.len() == cx.space.free.len()
+                && cx.space.is_continuous()
             {
                 self.host(cx, trial.entry);
             }
@@ -232,15 +234,7 @@ impl Searcher for Populations {
         }
     }
 
-    fn cancel(&mut self, trial: &Trial) {
-        self.method.cancel(trial);
-    }
-
-    fn claim(&self, _: &Record) -> Claim {
-        Claim { leading: 1.0, trailing: 1.0 }
-    }
-
-    fn is_consistent(&self, cx: &Context) -> bool {
+    pub fn is_consistent(&self, cx: &Context) -> bool {
         let model = &self.method.variant.surrogate;
         let is_valid = |trial: &Trial| trial.entry.fitness.is_valid() && trial.origin.is_valid();
         self.method.is_consistent(cx)

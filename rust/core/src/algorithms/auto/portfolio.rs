@@ -5,7 +5,7 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-use super::searcher::{Claim, Searcher};
+use super::searcher::Claim;
 use super::{Kind, Populations, Searchers, record::Record, shares::Shares};
 use crate::algorithms::Setup;
 use crate::de::{Member, Operator};
@@ -108,7 +108,7 @@ impl Portfolio {
             // Its best point is new ground, of which the searchers' past says nothing.
             self.shares = Shares::default();
         }
-        let own = self.populations.offer(cx).trials;
+        let own = self.populations.trials_wanted(cx);
         let turn = POPULATION_TURN * self.members().len().max(cx.space.free.len());
         self.turn = self.shares.choose(&offers, turn as u64);
         // While a searcher waits for results, generations are short, so that it gets them soon.
@@ -116,18 +116,6 @@ impl Portfolio {
         let most = MAX_COORDINATES / cx.space.dimension();
         let size = if self.turn.is_empty() { own } else { offered.clamp(1, most) };
         self.size = MAX_RESIDUALS.checked_div(cx.residuals.count).map_or(size, |cap| size.min(cap));
-    }
-
-    /// Whose is the trial at this position, and its position among that searcher's own.
-    fn owner(&self, cx: &Context, mut position: usize) -> (&dyn Searcher, usize) {
-        for &kind in &self.turn {
-            let searcher = self.searchers.get(kind);
-            match position.checked_sub(searcher.offer(cx).trials) {
-                Some(rest) => position = rest,
-                None => return (searcher, position),
-            }
-        }
-        (&self.populations, position)
     }
 }
 
@@ -137,12 +125,24 @@ impl Search for Portfolio {
     }
 
     fn propose(&self, cx: &Context, proposals: &mut [Proposal], points: &mut [f64]) {
-        let points = points.chunks_exact_mut(cx.space.dimension());
-        for (proposal, out) in proposals.iter_mut().zip(points) {
-            let (searcher, position) = self.owner(cx, proposal.position);
-            let mut own = Proposal { position, ..*proposal };
-            searcher.propose(cx, &self.record, &mut own, out);
-            proposal.origin = own.origin;
+        // Each searcher counts positions from its own first trial. The populations have the rest.
+        let (dimension, mut first, mut made) = (cx.space.dimension(), 0, 0);
+        for &kind in &self.turn {
+            let searcher = self.searchers.get(kind);
+            let end = first + searcher.offer(cx).trials;
+            while let Some(proposal) = proposals.get_mut(made).filter(|next| next.position < end) {
+                let mut own = Proposal { position: proposal.position - first, ..*proposal };
+                let out = &mut points[made * dimension..][..dimension];
+                searcher.propose(cx, &self.record, &mut own, out);
+                (proposal.origin, made) = (own.origin, made + 1);
+            }
+            first = end;
+        }
+        let (rest, points) = (&mut proposals[made..], &mut points[made * dimension..]);
+        if !rest.is_empty() {
+            rest.iter_mut().for_each(|proposal| proposal.position -= first);
+            self.populations.propose(cx, &self.record, rest, points);
+            rest.iter_mut().for_each(|proposal| proposal.position += first);
         }
     }
 
@@ -150,13 +150,13 @@ impl Search for Portfolio {
         for (id, proposal) in (first_id..).zip(proposals) {
             match proposal.origin.searcher() {
                 Some(kind) => self.searchers.get_mut(kind).commit(id),
-                None => self.populations.commit(id),
+                None => self.populations.method.take_turns(1),
             }
         }
     }
 
     fn cancel(&mut self, trial: &Trial) {
-        self.populations.cancel(trial);
+        self.populations.method.cancel(trial);
         Kind::ALL.iter().for_each(|&kind| self.searchers.get_mut(kind).cancel(trial));
     }
 

@@ -58,9 +58,11 @@ pub(super) fn design(settings: &Auto, setup: &Setup, situation: &Situation) -> R
     let seems_cheap = setup.budget > (2000 * d).max(20_000);
     let is_early = situation.last_horizon == 0 || planned <= 10_000;
     // Under constraints, descents that work leave a long population only the basin to find, and
-    // screening would make it too greedy for that.
-    let is_exploring =
-        situation.is_constrained && situation.has_settled && planned.min(left) > 500 * d;
+    // screening would make it too greedy for that. But descents move no discrete variable.
+    let is_exploring = situation.is_constrained
+        && situation.has_settled
+        && setup.space.is_continuous()
+        && planned.min(left) > 500 * d;
     let is_screened = (is_early || !seems_cheap) && !is_exploring;
     let surrogate = Surrogate::new(setup.space).filter(|_| settings.model.unwrap_or(is_screened));
 
@@ -85,7 +87,11 @@ pub(super) fn design(settings: &Auto, setup: &Setup, situation: &Situation) -> R
     };
     // A short run must be greedy. A longer one does better to lean less on a model that may be wrong.
     let candidates = (5000 * d / horizon).clamp(8, 24);
-    Ok(Design { parts, guided: Guided::new(newest, surrogate, candidates), horizon })
+    Ok(Design {
+        parts,
+        guided: Guided { horizon, ..Guided::new(newest, surrogate, candidates) },
+        horizon,
+    })
 }
 
 /// The horizon that lets a population take enough steps, where this many trials are out at once.
