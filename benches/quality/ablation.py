@@ -1,6 +1,6 @@
 """What each part of `auto` is worth: its figures with that part left out.
 
-The first five columns are shares of targets, as in bbob.py, constrained.py and field.py. The last
+The first six columns are shares of targets, as in bbob.py, constrained.py and field.py. The last
 is the mean error on CEC 2022's four composition functions, where less is better.
 """
 
@@ -13,7 +13,7 @@ import harness
 import numpy as np
 from differo import experiments, problems
 from differo.algorithms import Auto
-from peers import half_integer
+from peers import with_integers
 
 VARIANTS = {
     "nothing": Auto(),
@@ -34,11 +34,13 @@ def share(settings, tasks, per_variable):
     return np.mean(scores)
 
 
-def mixed(settings):
+def integers(settings, share, budget):
     runs = []
     for instance in INSTANCES:
-        suite = list(map(half_integer, problems.suite("bbob", 10, instance=instance)))
-        runs += experiments.compare({"auto": settings}, suite, seeds=[1000 + instance], budget=2000)
+        suite = [with_integers(p, share) for p in problems.suite("bbob", 10, instance=instance)]
+        runs += experiments.compare(
+            {"auto": settings}, suite, seeds=[1000 + instance], budget=budget
+        )
     return experiments.targets_reached(runs)["auto"]
 
 
@@ -55,7 +57,8 @@ def main():
     for name, settings in VARIANTS.items():
         shares = {f"BBOB, {k:,} D": share(settings, free, k) for k in (50, 1000)}
         shares |= {f"constrained, {k} D": share(settings, limited, k) for k in (50, 200)}
-        shares["mixed"] = mixed(settings)
+        shares["half integers, 200 D"] = integers(settings, 0.5, 2000)
+        shares["all integers, 20 D"] = integers(settings, 1.0, 200)
         rows[name] = {heading: f"{figure:.3f}" for heading, figure in shares.items()}
         rows[name]["compositions"] = f"{compositions(settings):.0f}"
     harness.table(rows, "{}", corner="left out")

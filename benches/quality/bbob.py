@@ -36,11 +36,12 @@ def task(function, instance, dimension, as_error=False):
 
 
 def tasks(dimension, args, as_error=False):
-    """Each with its seed."""
+    """Each with its seed. A peer has one run on an instance, with the first of these."""
     return [
-        (task(function, instance, dimension, as_error), 1000 + instance)
+        (task(function, instance, dimension, as_error), 1000 * run + instance)
         for function in harness.to_run(FUNCTIONS, args)
         for instance in args.instances
+        for run in range(1, args.seeds + 1)
     ]
 
 
@@ -147,7 +148,7 @@ def unbudgeted(args):
             return [Job(label, solver, one, [CAP * d], seed, False) for one, seed in chosen]
 
         ours = jobs("auto", auto(None, args), True) + jobs("auto, raw", auto(None, args), False)
-        theirs = jobs("SciPy", local_peers.scipy_default_call, True)
+        theirs = jobs("SciPy", local_peers.scipy_default_call, True)[:: args.seeds]
         for row in harness.afresh(ours, args) + harness.cached("unbudgeted", theirs, args):
             figures.append(figure(row, f"D = {d}, share of targets", score(row)))
             counts.append(figure(row, f"D = {d}, median evaluations", row.evaluations))
@@ -165,7 +166,7 @@ PARTS = {
 
 
 def main():
-    parser = harness.parser(__doc__, budgets=[50, 200, 1000])
+    parser = harness.parser(__doc__, budgets=[50, 200, 1000], seeds=5)
     parser.add_argument("part", choices=PARTS)
     parser.add_argument("--dimensions", type=int, nargs="+", metavar="D")
     parser.add_argument("--instances", type=int, nargs="+", help="tune on 1 to 5, with --only")

@@ -11,10 +11,10 @@ import argparse
 import numpy as np
 from differo import experiments, problems
 from harness import RESULTS, table
-from peers import PEERS, half_integer
+from peers import PEERS, with_integers
 
 INSTANCES = range(11, 16)
-"""`auto` was tuned on instances 1 to 5, and on CEC 2014."""
+"""`auto` was tuned on instances 1 to 5."""
 
 
 def runs(name, labels, suite, seeds, budget=None):
@@ -32,7 +32,7 @@ def shares(labels, dimension, per_variable, instances=INSTANCES, mixed=False):
     rows = []
     for instance in instances:
         suite = problems.suite("bbob", dimension, instance=instance)
-        name, suite = ("mixed", list(map(half_integer, suite))) if mixed else ("bbob", suite)
+        name, suite = ("mixed", list(map(with_integers, suite))) if mixed else ("bbob", suite)
         rows += runs(name, labels, suite, [1000 + instance], per_variable * dimension)
     return experiments.targets_reached(rows)
 
@@ -76,9 +76,9 @@ def designs():
 def cec():
     labels = ["dpde", "jso", "lshade", "Minion LSRTDE", "Minion ARRDE"]
     rows = {}
-    for suite, d in [("cec2017", 10), ("cec2022", 10), ("cec2017", 30)]:
+    for suite, d, seeds in [("cec2017", 10, 10), ("cec2022", 10, 10), ("cec2017", 30, 5)]:
         rows[f"{suite}, D = {d}"] = experiments.friedman(
-            runs("cec", labels, problems.suite(suite, d), 10)
+            runs("cec", labels, problems.suite(suite, d), seeds)
         ).ranks
     table(rows, "{:.2f}")
 

@@ -118,15 +118,15 @@ PEERS = {
 }
 
 
-def half_integer(problem):
-    """Half of the variables become integers, on a grid that is moved to hold the optimum."""
-    half = problem.dimension // 2
+def with_integers(problem, share=0.5):
+    """A share of the variables become integers, on a grid that is moved to hold the optimum."""
+    count = int(share * problem.dimension)
     offset = problem.argmin - np.rint(problem.argmin)
-    offset[half:] = 0
+    offset[count:] = 0
     return replace(
         problem,
         name=f"{problem.name}+integer",
         function=lambda x: problem.function(x + offset),
         argmin=problem.argmin - offset,
-        steps=(1,) * half + (None,) * (problem.dimension - half),
+        steps=(1,) * count + (None,) * (problem.dimension - count),
     )

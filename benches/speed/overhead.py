@@ -3,7 +3,7 @@
 Overhead is the wall time of a whole run, less the time inside a vectorised Rastrigin, over the
 number of candidates. Contestants take turns, and each one's median is reported.
 
-    python benches/speed/overhead.py peers|algorithms|single|scaling|auto [--repeats 5]
+    python benches/speed/overhead.py peers|algorithms|single|scaling|auto|threads [--repeats 5]
 """
 
 import argparse
@@ -73,9 +73,7 @@ def minion(f, d, n, budget):
     sizes = {"population_size": n, "minimum_population_size": n}
     options = {"x_tol": -1, "f_tol": -1, **sizes}
     function, bounds = partial(f, finish=np.ndarray.tolist), [(-HIGH, HIGH)] * d
-    Minimizer(
-        function, bounds, algo="LSHADE", maxevals=budget // 4, seed=0, options=options
-    ).optimize()
+    Minimizer(function, bounds, algo="LSHADE", maxevals=budget, seed=0, options=options).optimize()
 
 
 def scipy(f, d, n, budget):
@@ -85,7 +83,7 @@ def scipy(f, d, n, budget):
     settings = {"polish": False, "tol": 0, "vectorized": True, "updating": "deferred", "rng": 0}
     bounds = [(-HIGH, HIGH)] * d
     differential_evolution(
-        lambda x: f(x.T), bounds, init=first, maxiter=budget // n // 4, **settings
+        lambda x: f(x.T), bounds, init=first, maxiter=budget // n - 1, **settings
     )
 
 
@@ -139,11 +137,8 @@ def against_peers(repeats):
         "Minion": minion,
         "SciPy": scipy,
     }
-    rows = table(
-        {"differo": ours, "differo, 1 thread": partial(ours, threads=1)} | peers, SIZES, repeats
-    )
+    rows = table({"differo": ours} | peers, SIZES, repeats)
     show("fastest peer / differo", np.min([rows[name] for name in peers], axis=0) / rows["differo"])
-    show("1 thread / default", rows["differo, 1 thread"] / rows["differo"])
 
 
 def each_algorithm(repeats):
@@ -182,21 +177,30 @@ def memory(_):
 
 def auto(repeats):
     default = partial(ours, settings=algorithms.Auto())
-    costly = [
-        (d, 0, budget)
-        for d, budget in [(5, 1000), (10, 2000), (20, 1000), (20, 4000), (20, 20_000)]
+    contestants = {"auto": default, "auto, 1 thread": partial(default, threads=1), "SciPy": scipy}
+    for per_variable, dimensions in [(200, (5, 10, 20, 30, 100)), (5000, (10, 30))]:
+        rows = table(contestants, [(d, 15 * d, per_variable * d) for d in dimensions], repeats)
+        show("auto / SciPy", rows["auto"] / rows["SciPy"])
+
+
+def threads(repeats):
+    """What a second thread gives. The work is the same, since the bits are."""
+    cases = [
+        ("lshade", None, SIZES),
+        ("auto", algorithms.Auto(), [(d, 0, 200 * d) for d in (10, 18, 20, 30, 100)]),
     ]
-    table(
-        {"auto": default}, [*costly, (50, 0, 10_000), (100, 0, 20_000), (1000, 0, 10_000)], repeats
-    )
-    table(
-        {"auto": default, "SciPy": scipy}, [(d, 15 * d, 5000 * d) for d in (10, 30, 100)], repeats
-    )
+    for name, settings, sizes in cases:
+        contestants = {
+            f"{name}, threads={count}": partial(ours, threads=count, settings=settings)
+            for count in (1, 2)
+        }
+        one, two = table(contestants, sizes, repeats).values()
+        show("1 thread / 2", one / two)
 
 
 if __name__ == "__main__":
     parts = {"peers": against_peers, "algorithms": each_algorithm}
-    parts |= {part.__name__: part for part in (single, scaling, memory, auto)}
+    parts |= {part.__name__: part for part in (single, scaling, memory, auto, threads)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--repeats", type=int, default=5)
