@@ -25,7 +25,9 @@ def runs(name, labels, suite, seeds, budget=None):
     rows = experiments.compare("auto", suite, **common)
     if papers:
         rows += experiments.compare(papers, suite, path=RESULTS / f"{name}.csv", **common)
-    return rows + experiments.compare(peers, suite, path=RESULTS / f"{name}-peers.csv", **common)
+    if peers:
+        rows += experiments.compare(peers, suite, path=RESULTS / f"{name}-peers.csv", **common)
+    return rows
 
 
 def shares(labels, dimension, per_variable, instances=INSTANCES, mixed=False):
@@ -33,7 +35,10 @@ def shares(labels, dimension, per_variable, instances=INSTANCES, mixed=False):
     for instance in instances:
         suite = problems.suite("bbob", dimension, instance=instance)
         name, suite = ("mixed", list(map(with_integers, suite))) if mixed else ("bbob", suite)
-        rows += runs(name, labels, suite, [1000 + instance], per_variable * dimension)
+        budget = per_variable * dimension
+        rows += runs(name, labels, suite, [1000 + instance], budget)
+        # `auto` is quick enough for four more runs.
+        rows += runs(name, [], suite, [1000 * run + instance for run in range(2, 6)], budget)
     return experiments.targets_reached(rows)
 
 

@@ -4,7 +4,7 @@ Each evaluation takes a log-normal time (median 1, sigma 1), and nothing else ta
 is the geometric mean over five shifted and rotated 10-D functions and the seeds, floored at 1e-8.
 The figures don't depend on the machine.
 
-    python benches/quality/many_workers.py [--algorithm auto] [--seeds 2] [--budgets 5000 ...]
+    python benches/quality/many_workers.py [--algorithm auto] [--seeds 10] [--budgets 5000 ...]
 """
 
 import argparse
@@ -58,7 +58,7 @@ def measure(loop, workers, batch_size, budget, algorithm, seeds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--algorithm", default="auto")
-    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--budgets", type=int, nargs="+", default=[5000])
     given = parser.parse_args()
     rows = [(lock_step, 1, None)]

@@ -35,7 +35,8 @@ fn every_algorithm_solves_a_mixed_problem() {
 /// Python wrote these files, and reads them in its own tests.
 #[test]
 fn snapshots_from_python_go_on_in_rust() {
-    for algorithm in Algorithm::all() {
+    // The first release had no `gde3`.
+    for algorithm in Algorithm::all().into_iter().filter(|algorithm| algorithm.name() != "gde3") {
         let folder =
             concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/compatibility/files/snapshots-v1");
         let bytes = std::fs::read(format!("{folder}/{}.differo", algorithm.name())).unwrap();
