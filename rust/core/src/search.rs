@@ -182,6 +182,8 @@ pub(crate) struct Answer {
 }
 
 impl Answer {
+    /// A mean counts as better than another number if it is so by this many of its standard errors.
+    pub const ERRORS: f64 = 3.0;
     /// It takes this many repeats to reach a target.
     pub const TRUSTED_REPEATS: u64 = 8;
 }

@@ -15,9 +15,7 @@ const STEPS_PER_RESULT: usize = 600_000;
 /// A fit waits for new results to this share of its samples, since fewer would hardly change it.
 /// Not so with discrete variables, where each new minimum may be the one on the right grid point.
 const RENEWAL: f64 = 0.15;
-/// A model with all products has a sample for this many of its population's evaluations, within
-/// these limits for each coefficient. More samples smooth out ripples, but are slower to follow.
-const EVALUATIONS_PER_SAMPLE: u64 = 25;
+/// The fewest and the most samples for each coefficient. A model of squares alone has the fewest.
 const SAMPLES_PER_TERM: (u64, u64) = (2, 8);
 const MAX_FAILED: usize = 200;
 
@@ -40,10 +38,9 @@ pub(crate) struct Surrogate {
     pub minimum: Option<Vec<f64>>,
 }
 
-fn sample_count(space: &Space, full: bool, horizon: u64) -> usize {
+fn sample_count(space: &Space, full: bool, wish: u64) -> usize {
     let (count, (least, most)) = (terms(space, full) as u64, SAMPLES_PER_TERM);
-    let paced = if full { horizon / EVALUATIONS_PER_SAMPLE } else { 0 };
-    paced.clamp(least * count, most * count) as usize
+    (if full { wish.clamp(least * count, most * count) } else { least * count }) as usize
 }
 
 impl Surrogate {
@@ -70,14 +67,14 @@ impl Surrogate {
         self.minimum = None;
     }
 
-    /// Fits again once enough results have come in to pay for it. The population is paced for
-    /// `horizon` evaluations.
-    pub fn update(&mut self, cx: &Context, epsilon: f64, horizon: u64) {
+    /// Fits again once enough results have come in to pay for it. It takes as many samples as
+    /// `wish`, within limits.
+    pub fn update(&mut self, cx: &Context, epsilon: f64, wish: u64) {
         let space = &cx.space;
         let may_be_full = space.ordered.len() <= MAX_FULL;
         let full = may_be_full && 10 * self.samples.len() >= 9 * terms(space, true);
         let count = terms(space, full);
-        let wanted = sample_count(space, full, horizon);
+        let wanted = sample_count(space, full, wish);
         let renewal = if space.is_continuous() { RENEWAL } else { 0.0 };
         let wait = (count.pow(3) / STEPS_PER_RESULT).max((renewal * wanted as f64) as usize);
         if self.unseen <= wait || self.samples.len() < space.ordered.len() + 2 {
@@ -91,7 +88,7 @@ impl Surrogate {
         }
         self.samples.sort_by_key(|sample| sample.fitness.relaxed(epsilon).key(0));
         self.samples.dedup_by(|a, b| a.x.iter().eq(&b.x));
-        self.samples.truncate(sample_count(space, may_be_full, horizon));
+        self.samples.truncate(sample_count(space, may_be_full, wish));
         let used = &self.samples[..self.samples.len().min(wanted)];
 
         // Values are moved into [-1, 1], so that neither their size nor their offset matters.

@@ -5,9 +5,6 @@ use super::{Best, Optimizer, Stop};
 use crate::problem::Evaluation;
 use crate::search::Answer;
 
-/// A mean counts as better than another number if it is so by this many of its standard errors.
-const ERRORS: f64 = 3.0;
-
 /// What is known of the best point's mean, once it has been confirmed.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Estimate {
@@ -28,7 +25,7 @@ impl Optimizer {
 
     /// By how much the best point's true value may be worse than it seems.
     pub(super) fn doubt(&self) -> f64 {
-        self.value_stderr().map_or(0.0, |stderr| ERRORS * stderr)
+        self.value_stderr().map_or(0.0, |stderr| Answer::ERRORS * stderr)
     }
 
     pub(super) fn has_reached_target(&self) -> bool {
@@ -54,7 +51,8 @@ impl Optimizer {
         let violation = self.cx.constraints.violation_of(&means);
 
         let former = self.estimate.map(|estimate| estimate.record);
-        let record = former.filter(|&record| (violation, value + ERRORS * stderr) >= record);
+        let record =
+            former.filter(|&record| (violation, value + Answer::ERRORS * stderr) >= record);
         let waited = self.improved_at.map_or(0, |at| self.cx.used - at);
         if record.is_none() {
             self.improved_at = Some(self.cx.used);

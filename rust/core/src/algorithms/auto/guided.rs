@@ -23,9 +23,8 @@ pub(crate) struct Guided {
     pub surrogate: Option<Surrogate>,
     /// The candidates from which the model picks each trial, in whole groups of [`LANES`].
     pub candidates: u64,
-    /// The evaluations that the population was designed for. Many workers stretch its schedule, but
-    /// give it no more steps, so they leave this alone.
-    pub horizon: u64,
+    /// The samples that the model should be fitted to. With 0, it takes the fewest that it needs.
+    pub samples: u64,
 }
 
 /// Where candidates are bred and screened.
@@ -49,7 +48,7 @@ impl Guided {
             ..Selection::default()
         };
         let selector = Selector::new(CROSSOVERS.len(), selection, &mut Rng::keyed(0, 0));
-        Self { newest, selector, basis: None, surrogate, candidates, horizon: 0 }
+        Self { newest, selector, basis: None, surrogate, candidates, samples: 0 }
     }
 
     /// The probabilities of the two crossovers.
@@ -168,7 +167,7 @@ impl Variant for Guided {
             basis.update(&cx.space, &points, de.generation);
         }
         if let Some(model) = &mut self.surrogate {
-            model.update(cx, de.population.epsilon, self.horizon);
+            model.update(cx, de.population.epsilon, self.samples);
         }
     }
 

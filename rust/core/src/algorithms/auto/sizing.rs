@@ -24,6 +24,8 @@ const STRETCH: f64 = 2.5;
 const STRETCH_WITHOUT_MODEL: f64 = 8.0;
 /// A population is paced for at least this many trials for each one that is out at once.
 const LEAST_STEPS: u64 = 100;
+/// A model has one sample for this many of its population's evaluations.
+const EVALUATIONS_PER_SAMPLE: u64 = 25;
 /// A broad population leaves one in this many of the last evaluations for refining its best point.
 const RESERVE: u64 = 25;
 
@@ -87,11 +89,11 @@ pub(super) fn design(settings: &Auto, setup: &Setup, situation: &Situation) -> R
     };
     // A short run must be greedy. A longer one does better to lean less on a model that may be wrong.
     let candidates = (5000 * d / horizon).clamp(8, 24);
-    Ok(Design {
-        parts,
-        guided: Guided { horizon, ..Guided::new(newest, surrogate, candidates) },
-        horizon,
-    })
+    // More samples smooth out ripples. They also end a population sooner, so a run that counts
+    // fruitless populations would stop at a local minimum more often.
+    let samples = if setup.may_converge { 0 } else { horizon / EVALUATIONS_PER_SAMPLE };
+    let guided = Guided { samples, ..Guided::new(newest, surrogate, candidates) };
+    Ok(Design { parts, guided, horizon })
 }
 
 /// The horizon that lets a population take enough steps, where this many trials are out at once.

@@ -74,7 +74,8 @@ impl Confirmation {
             residuals: self.residuals.clone(),
             stderr: self.value.error().max(chance).max(unseen),
             repeats: count as u64,
-            is_clearly_inside: inequalities.all(|tally| tally.mean + tally.error() <= 0.0),
+            is_clearly_inside: inequalities
+                .all(|tally| tally.mean + Answer::ERRORS * tally.error() <= 0.0),
             id: self.id,
         })
     }
