@@ -73,11 +73,10 @@ fn model(criterion: &mut Criterion, space: &Space) {
     let terms = (d + 1) * (d + 2) / 2;
     let design = samples(&cube(2 * terms), terms);
     criterion.bench_function(&format!("Gram matrix/{d}"), |bencher| {
-        bencher.iter(|| kernels::upper_gram(&design, terms, None));
+        bencher.iter(|| kernels::gram(&design, terms));
     });
-    let normal = kernels::gram(&design, terms);
-    criterion.bench_function(&format!("Cholesky/{d}"), |bencher| {
-        bencher.iter(|| Cholesky::new(normal.clone(), terms));
+    criterion.bench_function(&format!("Gram matrix and Cholesky/{d}"), |bencher| {
+        bencher.iter(|| Cholesky::of_gram(&design, terms, None));
     });
 
     let cells = samples(space, 2 * terms);

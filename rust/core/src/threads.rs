@@ -2,7 +2,7 @@
 //! parent's threads, so it builds new ones.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -57,5 +57,29 @@ pub(crate) fn for_each<T>(
     pool.in_place_scope(|scope| {
         (0..helpers).for_each(|_| scope.spawn(|_| drain()));
         drain();
+    });
+}
+
+/// Makes `count` items on any thread. The calling thread takes them in order, and helps to make
+/// them whenever the next one is not ready.
+pub(crate) fn in_order<T: Send + Sync>(
+    pool: Option<&ThreadPool>,
+    count: usize,
+    make: impl Fn(usize) -> T + Sync,
+    mut take: impl FnMut(usize, &T),
+) {
+    let Some(pool) = pool else { return (0..count).for_each(|index| take(index, &make(index))) };
+    let (items, next): (Vec<_>, _) =
+        ((0..count).map(|_| OnceLock::new()).collect(), AtomicUsize::new(0));
+    let item = |index: usize| Some(items.get(index)?.get_or_init(|| make(index)));
+    let make_another = || item(next.fetch_add(1, Relaxed)).is_some();
+    pool.in_place_scope(|scope| {
+        for _ in 0..pool.current_num_threads().min(count) {
+            scope.spawn(|_| while make_another() {});
+        }
+        for (index, slot) in items.iter().enumerate() {
+            while slot.get().is_none() && make_another() {}
+            take(index, slot.get_or_init(|| make(index)));
+        }
     });
 }

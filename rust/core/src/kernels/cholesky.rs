@@ -1,6 +1,12 @@
 //! Cholesky's factorisation, in tiles that stay in the registers.
 
+use std::ops::Range;
+
+use rayon::ThreadPool;
+
+use super::products::{BAND, gram_band};
 use super::{add_scaled, dot, widest};
+use crate::threads;
 
 /// The rows and columns of a tile.
 const ROWS: usize = 4;
@@ -13,22 +19,25 @@ pub(crate) struct Cholesky {
 }
 
 impl Cholesky {
-    /// From the upper triangle of a row-major matrix. `None` unless that is positive definite.
-    pub fn new(mut upper: Vec<f64>, size: usize) -> Option<Self> {
+    /// Of the Gram matrix of `size` vectors that lie end to end, with just enough of a ridge for
+    /// vectors that depend on each other. `None` if even that is not positive definite.
+    ///
+    /// A band of U needs only the bands above it, so the pool makes the later ones meanwhile.
+    pub fn of_gram(vectors: &[f64], size: usize, pool: Option<&ThreadPool>) -> Option<Self> {
         // A tile at the right edge reads on into the next row, and drops what it makes of that.
-        upper.extend([0.0; COLUMNS]);
-        widest(
-            #[inline(always)]
-            || {
-                for first in (0..size).step_by(ROWS) {
-                    let last = size.min(first + ROWS);
-                    subtract_finished_rows(&mut upper, size, first..last);
-                    finish_rows(&mut upper, size, first..last)?;
-                }
-                Some(())
-            },
-        )?;
-        Some(Self { size, upper })
+        let mut upper = vec![0.0; size * size + COLUMNS];
+        let (mut ridge, mut is_definite) = (None, true);
+        let make = |band| gram_band(vectors, size, band * BAND);
+        threads::in_order(pool, size.div_ceil(BAND), make, |band, cells| {
+            let rows = band * BAND..size.min((band + 1) * BAND);
+            upper[rows.start * size..rows.end * size].copy_from_slice(cells);
+            let ridge = *ridge.get_or_insert(1e-11 * cells[0]);
+            for diagonal in rows.clone().map(|i| i * size + i) {
+                upper[diagonal] += ridge + 1e-13 * upper[diagonal];
+            }
+            is_definite = is_definite && factorise(&mut upper, size, rows).is_some();
+        });
+        is_definite.then_some(Self { size, upper })
     }
 
     /// Replaces b by the x for which A x = b.
@@ -50,9 +59,24 @@ impl Cholesky {
     }
 }
 
+/// Turns these rows of A into those of U, given the rows above them.
+fn factorise(upper: &mut [f64], size: usize, rows: Range<usize>) -> Option<()> {
+    widest(
+        #[inline(always)]
+        || {
+            for first in rows.clone().step_by(ROWS) {
+                let tile = first..rows.end.min(first + ROWS);
+                subtract_finished_rows(upper, size, tile.clone());
+                finish_rows(upper, size, tile)?;
+            }
+            Some(())
+        },
+    )
+}
+
 #[inline(always)]
 #[allow(clippy::needless_range_loop)]
-fn subtract_finished_rows(upper: &mut [f64], size: usize, rows: std::ops::Range<usize>) {
+fn subtract_finished_rows(upper: &mut [f64], size: usize, rows: Range<usize>) {
     if rows.start == 0 {
         return;
     }
@@ -75,7 +99,7 @@ fn subtract_finished_rows(upper: &mut [f64], size: usize, rows: std::ops::Range<
 }
 
 #[inline(always)]
-fn finish_rows(upper: &mut [f64], size: usize, rows: std::ops::Range<usize>) -> Option<()> {
+fn finish_rows(upper: &mut [f64], size: usize, rows: Range<usize>) -> Option<()> {
     for i in rows.clone() {
         let (done, rest) = upper.split_at_mut(i * size);
         let row = &mut rest[i..size];
@@ -99,21 +123,25 @@ mod tests {
     #[test]
     fn it_solves_as_nalgebra_does_at_every_edge_of_a_tile() {
         let mut rng = Rng::keyed(0, 0);
-        for size in 1..=27 {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+        for size in 1..=39 {
             let vectors: Vec<f64> = (0..3 * size * size).map(|_| rng.normal()).collect();
             let matrix = gram(&vectors, size);
             let mut b: Vec<f64> = (0..size).map(|_| rng.normal()).collect();
             let plain = DMatrix::from_row_slice(size, size, &matrix).cholesky().unwrap();
             let expected = plain.solve(&DVector::from_row_slice(&b));
-            Cholesky::new(matrix, size).unwrap().solve(&mut b);
-            assert!((DVector::from_vec(b) - &expected).norm() < 1e-12 * expected.norm());
+            let factor = Cholesky::of_gram(&vectors, size, None).unwrap();
+            factor.solve(&mut b);
+            // The ridge moves the solution a little.
+            assert!((DVector::from_vec(b) - &expected).norm() < 1e-9 * expected.norm());
+            assert_eq!(Cholesky::of_gram(&vectors, size, Some(&pool)).unwrap().upper, factor.upper);
         }
     }
 
     #[test]
-    fn a_matrix_that_is_not_positive_definite_is_refused() {
-        for corner in [1.0, 0.5, f64::NAN] {
-            assert!(Cholesky::new(vec![1.0, 1.0, 1.0, corner], 2).is_none());
-        }
+    fn the_ridge_allows_equal_vectors_but_not_zeros_or_nan() {
+        assert!(Cholesky::of_gram(&[1.0; 4], 2, None).is_some());
+        assert!(Cholesky::of_gram(&[0.0; 4], 2, None).is_none());
+        assert!(Cholesky::of_gram(&[1.0, 0.0, 0.0, f64::NAN], 2, None).is_none());
     }
 }

@@ -7,7 +7,7 @@ mod products;
 mod rows;
 
 pub(crate) use cholesky::Cholesky;
-pub(crate) use products::{add_scaled, dot, gram, upper_gram};
+pub(crate) use products::{add_scaled, dot, gram};
 pub(crate) use rows::{Row, Rows};
 
 use crate::rng::Rng;

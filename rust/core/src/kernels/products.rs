@@ -1,15 +1,12 @@
 //! Dot products with sums in one fixed order, so that every CPU gives the same bits.
 
-use rayon::ThreadPool;
-
 use super::widest;
-use crate::threads;
 
 const LANES: usize = 4;
 /// A Gram matrix is made in square tiles whose sums fit the registers, and in bands of rows whose
 /// vectors fit the cache.
 const TILE: usize = 3;
-const BAND: usize = 4 * TILE;
+pub(super) const BAND: usize = 4 * TILE;
 
 /// The products of K vectors with K others, all of one length. Plain loops, because these vectorise.
 #[inline(always)]
@@ -63,23 +60,22 @@ pub(crate) fn add_scaled(sums: &mut [f64], factor: f64, terms: &[f64]) {
 
 /// The symmetric matrix of the products of `count` vectors that lie end to end.
 pub(crate) fn gram(vectors: &[f64], count: usize) -> Vec<f64> {
-    let mut matrix = upper_gram(vectors, count, None);
+    let mut matrix = Vec::with_capacity(count * count);
+    (0..count).step_by(BAND).for_each(|first| matrix.extend(gram_band(vectors, count, first)));
     for i in 0..count {
         (0..i).for_each(|j| matrix[i * count + j] = matrix[j * count + i]);
     }
     matrix
 }
 
-/// The same, row-major, where only the upper triangle is of use.
-pub(crate) fn upper_gram(vectors: &[f64], count: usize, pool: Option<&ThreadPool>) -> Vec<f64> {
-    let mut matrix = vec![0.0; count * count];
-    threads::for_each(pool, matrix.chunks_mut(BAND * count).enumerate(), |(band, rows)| {
-        widest(
-            #[inline(always)]
-            || fill_band(vectors, count, BAND * band, rows),
-        );
-    });
-    matrix
+/// Up to [`BAND`] of its rows, from row `first` on. Only their part of the upper triangle is of use.
+pub(super) fn gram_band(vectors: &[f64], count: usize, first: usize) -> Vec<f64> {
+    let mut rows = vec![0.0; BAND.min(count - first) * count];
+    widest(
+        #[inline(always)]
+        || fill_band(vectors, count, first, &mut rows),
+    );
+    rows
 }
 
 /// Fills the `rows` that begin with row `first`.
@@ -123,14 +119,12 @@ mod tests {
             };
             let expected: Vec<f64> = (0..count * count).map(plain).collect();
             assert_eq!(gram(&vectors, count), expected);
-            let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
-            let shared = upper_gram(&vectors, count, Some(&pool));
             let mut portable = vec![0.0; count * count];
             for (band, rows) in portable.chunks_mut(BAND * count).enumerate() {
                 fill_band(&vectors, count, BAND * band, rows);
             }
             for cell in (0..count * count).filter(|cell| cell / count <= cell % count) {
-                assert_eq!([shared[cell], portable[cell]], [expected[cell]; 2]);
+                assert_eq!(portable[cell], expected[cell]);
             }
         }
     }

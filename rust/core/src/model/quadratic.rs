@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
-use crate::kernels::{Cholesky, add_scaled, dot, gram, upper_gram, widest};
+use crate::kernels::{Cholesky, add_scaled, dot, gram, widest};
 use crate::{Space, threads};
 
 /// The points that are worked on at once, one in each lane of the CPU's vectors.
@@ -127,11 +127,7 @@ impl Quadratic {
         );
 
         let pool = threads::pool(threads, count * count * length / PRODUCTS_PER_COORDINATE);
-        let mut normal = upper_gram(design, count, pool.as_deref());
-        // Just enough of a ridge for points that lie in a plane, or too few of them.
-        let ridge = 1e-11 * normal[0];
-        normal.iter_mut().step_by(count + 1).for_each(|cell| *cell += ridge + 1e-13 * *cell);
-        let factor = Cholesky::new(normal, count)?;
+        let factor = Cholesky::of_gram(design, count, pool.as_deref())?;
         for values in outputs {
             let weighted: Vec<f64> = values.iter().zip(&weights).map(|(y, w)| w * y).collect();
             let mut moments: Vec<f64> =
