@@ -9,19 +9,23 @@ export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 # pip compiles nothing for the further environments, so Python must keep what it compiles there.
 CACHING := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test lint docs package frameworks floors bench-env
+.PHONY: demo test test-rust lint lint-rust prepare docs package frameworks floors bench-env
 
 demo: .venv/built
 	$(BIN)/python examples/lennard_jones.py
 	$(BIN)/differo demo
 
-test: .venv/built .venv/dev
+test-rust:
 	cargo test --locked
+
+test: .venv/built .venv/dev test-rust
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 
-lint: .venv/built .venv/dev
+lint-rust: | $(BIN)/maturin
 	rustfmt --edition 2024 --check $(filter %.rs,$(SOURCES))
 	cargo clippy --locked --workspace --all-targets --all-features -- -D warnings
+
+lint: lint-rust .venv/built .venv/dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
@@ -49,6 +53,11 @@ frameworks: .venv/built .venv/frameworks/ready
 floors: .venv/built .venv/floors/ready
 	$(CACHING) .venv/floors/bin/pytest -q -n 2 $(FLOOR_TESTS) \
 		-k "not test_cli_run or cluster or scheduler"
+
+# The core builds on one processor. With -j 2, the other does the work that can do without it.
+prepare: .venv/built .venv/frameworks/ready .venv/floors/ready lint-rust test-rust
+	$(MAKE) .venv/dev
+	$(MAKE) .venv/docs
 
 bench-env: .venv/built .venv/bench
 
@@ -80,14 +89,14 @@ $(BIN)/python -m venv --clear $(@D)
 echo "$(CURDIR)/python" > "$$(echo $(@D)/lib/python*/site-packages)/differo.pth"
 endef
 
-.venv/frameworks/ready: pyproject.toml tests/declared.py $(wildcard tests/frameworks/*.txt) | .venv/built
+.venv/frameworks/ready: pyproject.toml tests/declared.py $(wildcard tests/frameworks/*.txt) | $(BIN)/maturin
 	$(ENVIRONMENT)
 	$(BIN)/python tests/declared.py gest scipy > $(@D)/declared.txt
 	$(@D)/bin/pip install -q --no-compile -r $(@D)/declared.txt -r tests/frameworks/requirements.txt
 	$(@D)/bin/pip install -q --no-compile --no-deps -r tests/frameworks/without-dependencies.txt
 	@touch $@
 
-.venv/floors/ready: pyproject.toml tests/declared.py | .venv/built
+.venv/floors/ready: pyproject.toml tests/declared.py | $(BIN)/maturin
 	$(ENVIRONMENT)
 	$(BIN)/python tests/declared.py --floors > $(@D)/declared.txt
 	$(@D)/bin/pip install -q --no-compile -r $(@D)/declared.txt \
