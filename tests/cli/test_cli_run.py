@@ -407,15 +407,14 @@ def test_a_lost_scheduler_is_named_and_costs_no_result(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs ngspice")
-def test_the_circuit_example_improves_on_its_start(tmp_path):
+def test_the_circuit_example_meets_its_specification(tmp_path):
     for name in ("filter.cir.in", "opamp.lib"):
         shutil.copy(EXAMPLE / name, tmp_path)
     study = Study(tmp_path, (EXAMPLE / "study.toml").read_text())
-    study.edit("budget = ", "budget = 150 # ")
     study("run")
     start, status = study.trials()[0], study.status()
     assert start["value"] == pytest.approx(11.04, abs=0.01) and start["attenuation"] < 28
-    assert status["failures"] == 0 and status["feasible"] and status["fun"] < start["value"] / 2
+    assert status["failures"] == 0 and status["feasible"] and status["fun"] <= 0.5
 
 
 def test_a_simulator_that_breaks_before_a_resume_costs_nothing(tmp_path):
