@@ -56,8 +56,6 @@ floors: .venv/built .venv/floors/ready
 
 # The core builds on one processor. With -j 2, the other does the work that can do without it.
 prepare: .venv/built .venv/frameworks/ready .venv/floors/ready lint-rust test-rust
-	$(MAKE) .venv/dev
-	$(MAKE) .venv/docs
 
 bench-env: .venv/built .venv/bench
 
@@ -66,21 +64,16 @@ $(BIN)/maturin:
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q "maturin>=1.9.4,<2" "setuptools>=70.1"
 
-INSTALL := PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pip install -q --no-build-isolation -e
-
 .venv/built: pyproject.toml $(SOURCES) | $(BIN)/maturin
 	@echo "Building differo. The first time takes a few minutes."
-	$(INSTALL) .
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/pip install -q --no-build-isolation -e .
 	@touch $@
 
-.venv/dev .venv/bench: pyproject.toml | .venv/built
-	$(INSTALL) ".[$(@F)]"
-	@touch $@
-
-# Only the generator is installed, since installing an extra would build the core again.
-.venv/docs: pyproject.toml tests/declared.py | .venv/built
-	$(BIN)/python tests/declared.py docs > $@.txt
-	$(BIN)/pip install -q --no-compile -r $@.txt
+# An extra's packages are installed by name, since installing differo again would replace the core
+# under a check that is using it.
+.venv/dev .venv/docs .venv/bench: pyproject.toml tests/declared.py | .venv/built
+	$(BIN)/python tests/declared.py $(@F) > $@.txt
+	$(BIN)/pip install -q --no-build-isolation -r $@.txt
 	@touch $@
 
 # A further environment, which imports differo from the checkout and so needs no second build.

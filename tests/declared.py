@@ -15,10 +15,16 @@ parser.add_argument("extras", nargs="*", help="by default, all that are meant fo
 parser.add_argument("--floors", action="store_true", help="pin each to its lowest version")
 args = parser.parse_args()
 
-requirements = list(project["dependencies"])
-for extra in args.extras or [name for name in extras if name not in ("dev", "docs", "bench")]:
-    requirements += [each for each in extras[extra] if not each.startswith("differo[")]
-for requirement in requirements:
+
+def needs(names):
+    for name in names:
+        for requirement in extras[name]:
+            own = re.fullmatch(r"differo\[(.*)]", requirement)
+            yield from needs(own[1].split(",")) if own else [requirement]
+
+
+chosen = args.extras or [name for name in extras if name not in ("dev", "docs", "bench")]
+for requirement in [*project["dependencies"], *needs(chosen)]:
     if not args.floors:
         print(requirement)
     elif match := re.fullmatch(r"([^>;]+)>=([^,;]+).*", requirement):
