@@ -6,7 +6,7 @@ They use only +, -, *, abs and floor, in a fixed order, so every CPU gives the s
 import hashlib
 
 import numpy as np
-from differo import Categorical, Integer, Real
+from differo import Categorical, Integer, Outcome, Real
 
 BOX = [(-5, 5), (-2, 3), (0, 10), (-4, 1)]
 MIXED = {
@@ -19,6 +19,8 @@ MIXED = {
     "shift": (-1, 1),
 }
 DISCRETE = {"a": Integer(0, 7), "b": Integer(-3, 3), "c": Categorical(["p", "q", "r", "s"])}
+TIMES = [-1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0]
+CURVE = [-1.625, 0.125, 1.0, 0.75, -1.5, -6.875, -15.5]
 
 
 def valley(x):
@@ -89,3 +91,44 @@ def lock_step(opt, objective, generations=np.inf):
         asked.append(batch.x.copy())
         opt.tell(batch, *objective(batch.x))
     return asked
+
+
+def rule(x):
+    return x[0] + x[1] - 1.25
+
+
+def wobble(ids):
+    """Stands for noise: a number from -0.5 to 0.5 for each trial."""
+    return (37 * np.asarray(ids, dtype=float) % 64) / 64 - 0.5
+
+
+def answers(kind, x, ids):
+    """What to tell for these points, by keyword, in the runs of format 2."""
+    if kind == "fit":
+        a, b, c, d = x.T
+        rows = [a + t * (b + t * d * (c + t)) for t in TIMES]
+        return {"residuals": np.column_stack(rows) - CURVE}
+    if kind == "front":
+        values, limits = constrained(x)
+        return {"values": np.column_stack([values, -valley(x - 1)]), "constraints": limits}
+    if kind == "noisy":
+        return {"values": valley(x) + wobble(ids)}
+    objective = {"plain": plain, "smooth": smooth, "constrained": constrained}[kind]
+    return dict(zip(["values", "constraints"], objective(x), strict=False))
+
+
+def outcome(kind, x, count):
+    """The same for one point, as `minimize` takes it."""
+    row = {name: column[0] for name, column in answers(kind, x[None], [count]).items()}
+    return Outcome(row.pop("values", None), **row, outputs={"sum": x[0] + x[1], "mesh": "µ fine"})
+
+
+def measurements(study, batch):
+    """What to tell for a batch of one of the studies of format 2."""
+    x = batch.x
+    if study == "calibration":
+        return answers("fit", x, batch.ids)
+    outputs = {"stress": 90 / (x[:, 0] * x[:, 1] * x[:, 1])}
+    if study == "noisy":
+        return {"values": valley(x) + wobble(batch.ids), "outputs": outputs}
+    return {"outputs": outputs}

@@ -12,6 +12,7 @@ RESULT = (
     "x", "params", "fun", "nfev", "nit", "failures", "constraints", "equalities", "feasible",
     "violation", "success", "stop_reason", "seed",
 )  # fmt: skip
+RESULT_2 = (*RESULT, "residuals", "stderr", "covariance", "fun_stderr", "values", "front")
 
 
 def plain(data):
@@ -20,7 +21,10 @@ def plain(data):
     return json.loads(text, parse_constant=str)
 
 
-def of_optimizer(opt):
+def of_optimizer(opt, fields=RESULT):
+    result = {name: getattr(opt.result, name) for name in fields}
+    if result.get("front") is not None:
+        result["front"] = result["front"].table
     return plain(
         {
             "algorithm": {"name": opt.algorithm.name, **vars(opt.algorithm)},
@@ -30,7 +34,7 @@ def of_optimizer(opt):
             "maximize": opt.maximize,
             "remaining": opt.remaining,
             "done": opt.done,
-            "result": {name: getattr(opt.result, name) for name in RESULT},
+            "result": result,
             "pending": {"ids": opt.pending.ids, "x": opt.pending.x},
             "population": {"x": opt.population.x, "values": opt.population.values},
             "history": opt.history,
@@ -70,3 +74,16 @@ def assert_kept(then, now, where="the reading"):
             assert_kept(*pair, f"{where}[{index}]")
     else:
         assert now == then, where
+
+
+def assert_no_row_is_lost(then, now):
+    for index, row in enumerate(then["export"]):
+        if row["state"] == "pending":
+            assert now["export"][index]["state"] in ("complete", "failed")
+        else:
+            lasting = {key: row[key] for key in row if key != "front"}  # it may be overtaken
+            assert_kept(lasting, now["export"][index])
+    by_id = {row["id"]: row for row in now["export"]}
+    for trial in then["pending"]:
+        assert_kept(trial, by_id[trial["id"]])
+    assert (now["status"]["nfev"], now["status"]["done"]) == (then["status"]["budget"], True)

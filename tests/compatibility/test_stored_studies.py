@@ -9,7 +9,7 @@ import differo
 import numpy as np
 import pytest
 from compatibility import objectives, readings
-from compatibility.readings import FILES, output
+from compatibility.readings import FILES, assert_no_row_is_lost, output
 from compatibility.trajectories import FIRST_READINGS
 from differo import experiments, problems
 from differo.algorithms import AdapSSJADE
@@ -20,18 +20,6 @@ STUDIES = sorted(path for path in (FILES / "studies-v1").iterdir() if path.is_di
 
 def each(folders):
     return pytest.mark.parametrize("folder", folders, ids=lambda folder: folder.name)
-
-
-def assert_no_row_is_lost(then, now):
-    for index, row in enumerate(then["export"]):
-        if row["state"] == "pending":
-            assert now["export"][index]["state"] in ("complete", "failed")
-        else:
-            readings.assert_kept(row, now["export"][index])
-    by_id = {row["id"]: row for row in now["export"]}
-    for trial in then["pending"]:
-        readings.assert_kept(trial, by_id[trial["id"]])
-    assert (now["status"]["nfev"], now["status"]["done"]) == (then["status"]["budget"], True)
 
 
 def resume(path, call):
