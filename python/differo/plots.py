@@ -8,8 +8,7 @@ import numpy as np
 
 from differo._engine.result import Result
 from differo._extras import needs
-from differo.experiments import Run, _measures
-from differo.experiments._run import TRACE_SHARES
+from differo.experiments import Run, _measures, _run
 
 with needs("plots"):
     from matplotlib import pyplot
@@ -32,7 +31,7 @@ def convergence(runs: Iterable[Run]) -> Figure:
     lines = {}
     for axes, case in panels:
         for name, repeats in case.items():
-            spent = np.multiply(TRACE_SHARES, repeats[0].budget)
+            spent = np.multiply(_run.TRACE_SHARES, repeats[0].budget)
             style = _style(names.index(name))
             traces = _drawable([run.trace for run in repeats], axes)
             low, high = np.quantile(traces, [0.25, 0.75], axis=0, method="nearest")
@@ -63,7 +62,7 @@ def targets(runs: Iterable[Run]) -> Figure:
     lines = {}
     for index, name in enumerate(names):
         shares = _measures.reached([run.trace for run in listed if run.algorithm == name])
-        (lines[name],) = axes.plot(TRACE_SHARES, shares.mean(0), **_style(index))
+        (lines[name],) = axes.plot(_run.TRACE_SHARES, shares.mean(0), **_style(index))
     axes.set(xlabel="budget spent", ylabel="share of targets reached", xlim=(0, 1), ylim=(0, 1.02))
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     _legend(figure, lines)
