@@ -42,7 +42,8 @@ class Result:
     """Whether there is a feasible point."""
     stop_reason: str | None
     """One of "budget", "converged", "target", "patience", "exhausted", "rules" and "failures", or
-    what `stop` was given. None while the run goes on."""
+    what `stop` was given. `minimize` adds "max_time", "callback" and "outage", and `Study.run`
+    "outage" and "interrupted". None while the run goes on."""
     message: str
     seed: int
     history: dict[str, Any] | None = field(default=None, repr=False)

@@ -70,7 +70,7 @@ class Study:
 
         After Ctrl-C, the same call resumes. If every design fails, those trials cost no budget. It
         then raises ValueError if none has ever worked, and otherwise warns and returns with the
-        `stop_reason` "outage".
+        `stop_reason` "outage". A signal whose handler raises nothing ends it as "interrupted".
         """
         from differo._study import running
 
