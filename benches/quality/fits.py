@@ -20,6 +20,7 @@ PEERS = {
     "BOBYQA": local_peers.bobyqa,
     "SciPy's DE": local_peers.scipy_de,
 }
+NAMES = list(nist.MODELS)
 TARGETS = np.logspace(2, -6, 17)
 START = "+start"
 
@@ -34,26 +35,31 @@ def tasks_of(fit):
     return task, replace(task, name=fit.name + START, x0=fit.starts[1])
 
 
-def main():
-    parser = harness.parser(__doc__, budgets=[50, 200, 1000], seeds=3)
+def parse(description, budgets):
+    """The command's arguments, and the regressions that they choose."""
+    parser = harness.parser(description, budgets=budgets, seeds=3)
     parser.add_argument("folder", type=Path, help="holds NIST's files, from Bennett5.dat on")
     args = parser.parse_args()
-    names = list(nist.MODELS)
     try:
-        fits = [nist.read(args.folder, name) for name in harness.to_run(names, args)]
+        return args, [nist.read(args.folder, name) for name in harness.to_run(NAMES, args)]
     except (OSError, ValueError) as error:
         parser.error(str(error))
-    tasks = {task.name: task for fit in fits for task in tasks_of(fit)}
+
+
+def report(rows, tasks, args):
     figures = []
-    for row in harness.against("fits", PEERS, tasks.values(), args.budgets, args):
+    for row in rows:
         task = tasks[row.problem]
-        column = f"{row.budget // task.dimension:,} D"
-        if task.x0 is not None:
-            column += ", start"
-        figures.append(
-            (row.algorithm, task.name.removesuffix(START), column, task.score(row.error))
-        )
-    harness.report(figures, harness.halves(names, args), args)
+        column = f"{row.budget // task.dimension:,} D" + ("" if task.x0 is None else ", start")
+        problem = task.name.removesuffix(START)
+        figures.append((row.algorithm, problem, column, task.score(row.error)))
+    harness.report(figures, harness.halves(NAMES, args), args)
+
+
+def main():
+    args, fits = parse(__doc__, budgets=[50, 200, 1000])
+    tasks = {task.name: task for fit in fits for task in tasks_of(fit)}
+    report(harness.against("fits", PEERS, tasks.values(), args.budgets, args), tasks, args)
 
 
 if __name__ == "__main__":

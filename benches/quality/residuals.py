@@ -9,12 +9,10 @@ import contextlib
 import logging
 import warnings
 from functools import partial
-from pathlib import Path
 
 import differo
 import fits
 import harness
-import nist
 import numpy as np
 from scipy import optimize
 
@@ -118,14 +116,7 @@ def departure(fit, result):
 
 def main():
     logging.disable(logging.WARNING)  # DFO-LS's
-    parser = harness.parser(__doc__, budgets=[20, 50, 200], seeds=3)
-    parser.add_argument("folder", type=Path, help="holds NIST's files, from Bennett5.dat on")
-    args = parser.parse_args()
-    names = list(nist.MODELS)
-    try:
-        regressions = [nist.read(args.folder, name) for name in harness.to_run(names, args)]
-    except (OSError, ValueError) as error:
-        parser.error(str(error))
+    args, regressions = fits.parse(__doc__, budgets=[20, 50, 200])
     tasks, ours, theirs = {}, [], []
     for fit in regressions:
         for task in fits.tasks_of(fit):
@@ -133,13 +124,7 @@ def main():
             own, peers = jobs(fit, task, args)
             ours += own
             theirs += peers
-    figures = []
-    for row in harness.afresh(ours, args) + harness.cached("residuals", theirs, args):
-        task = tasks[row.problem]
-        column = f"{row.budget // task.dimension:,} D" + ("" if task.x0 is None else ", start")
-        problem = task.name.removesuffix(fits.START)
-        figures.append((row.algorithm, problem, column, task.score(row.error)))
-    harness.report(figures, harness.halves(names, args), args)
+    fits.report(harness.afresh(ours, args) + harness.cached("residuals", theirs, args), tasks, args)
     if harness.is_chosen("auto", args):
         compare_errors(regressions, args)
 
