@@ -14,7 +14,6 @@ use crate::{Error, Options, Result, Space, rng::Rng};
 
 pub use crate::de::mutation::{Mutation, Strategy};
 pub use crate::de::parts::Crossover;
-#[doc(hidden)]
 pub use auto::Kind;
 pub use custom::{ControlRule, SurvivalRule};
 pub use dpde::Jump;

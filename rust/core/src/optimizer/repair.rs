@@ -44,11 +44,7 @@ impl Repair<'_> {
             if has_moved {
                 normals = self.slopes(&x, &values)?;
             }
-            let offsets = |edge: &[f64]| -> Vec<f64> {
-                space.ordered.iter().map(|&j| (edge[j] - x[j]) / space.width(j)).collect()
-            };
-            let (low, high, gradient) =
-                (offsets(&space.low), offsets(&space.high), vec![0.0; space.ordered.len()]);
+            let ([low, high], gradient) = (space.room_around(&x), vec![0.0; space.ordered.len()]);
             // Rounding to a grid may undo a step, so each aims further in than the last.
             let overshoot = 0.02 * libm::exp2(attempt as f64);
             let solve = |share: f64| {
@@ -78,8 +74,7 @@ impl Repair<'_> {
             }
             let before = x.clone();
             for (&j, step) in space.ordered.iter().zip(solution.step) {
-                let moved = (x[j] + step * space.width(j)).clamp(space.low[j], space.high[j]);
-                x[j] = space.axes[j].snap(moved);
+                x[j] = space.axes[j].snap(space.stepped(j, x[j], step));
             }
             has_moved = x != before;
             if has_moved {

@@ -4,8 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::kernels::Row;
 
-/// One of several objectives.
+/// One of several objectives. Start from `default()` and set its fields.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Objective {
     /// What tables and plots call it.
     pub name: Option<String>,

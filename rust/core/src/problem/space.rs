@@ -84,6 +84,17 @@ impl Space {
         self.high[j] - self.low[j]
     }
 
+    /// The way from `x` to the box's low and high edges, in widths of each ordered axis.
+    pub(crate) fn room_around(&self, x: &[f64]) -> [Vec<f64>; 2] {
+        [&self.low, &self.high]
+            .map(|edge| self.ordered.iter().map(|&j| (edge[j] - x[j]) / self.width(j)).collect())
+    }
+
+    /// The coordinate after a step of this many widths, which ends at the box's edge.
+    pub(crate) fn stepped(&self, j: usize, from: f64, step: f64) -> f64 {
+        (from + step * self.width(j)).clamp(self.low[j], self.high[j])
+    }
+
     /// Whether these are the search's coordinates of one point in the box.
     pub(crate) fn contains(&self, x: &[f64]) -> bool {
         x.len() == self.dimension()

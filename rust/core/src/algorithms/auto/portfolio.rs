@@ -28,7 +28,7 @@ const OPERATORS: [(&str, Operator); 3] = [
 /// A searcher's trials are spread over several generations past this many coordinates.
 const MAX_COORDINATES: usize = 5_000_000;
 /// In a fit, anyone's are past this many residuals.
-const MAX_RESIDUALS: usize = 2_000_000;
+const MAX_HELD_RESIDUALS: usize = 2_000_000;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) struct Portfolio {
@@ -115,7 +115,8 @@ impl Portfolio {
         let offered: usize = self.turn.iter().map(|&kind| offers[kind as usize].0.trials).sum();
         let most = MAX_COORDINATES / cx.space.dimension();
         let size = if self.turn.is_empty() { own } else { offered.clamp(1, most) };
-        self.size = MAX_RESIDUALS.checked_div(cx.residuals.count).map_or(size, |cap| size.min(cap));
+        self.size =
+            MAX_HELD_RESIDUALS.checked_div(cx.residuals.count).map_or(size, |cap| size.min(cap));
     }
 }
 

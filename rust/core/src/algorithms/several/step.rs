@@ -33,7 +33,7 @@ pub(super) fn descend(space: &Space, goal: &mut Goal, rng: &mut Rng, x: &mut [f6
         }
         let Some(step) = solve(space, goal, weights.as_deref(), &at, share * reach) else { break };
         for (&j, step) in space.ordered.iter().zip(step) {
-            at[j] = (at[j] + step * space.width(j)).clamp(space.low[j], space.high[j]);
+            at[j] = space.stepped(j, at[j], step);
         }
         promise = goal.promise(&at, true, None);
         if promise < best {
@@ -83,10 +83,9 @@ fn solve(
         room.push(-value - MARGIN.min(*depth));
     }
 
-    let offsets = |edge: &[f64], last: f64| -> Vec<f64> {
-        space.ordered.iter().map(|&j| (edge[j] - x[j]) / space.width(j)).chain([last]).collect()
-    };
-    let (low, high) = (offsets(&space.low, -1e3), offsets(&space.high, 1e3));
+    let [mut low, mut high] = space.room_around(x);
+    low.push(-1e3);
+    high.push(1e3);
     let mut gradient = vec![0.0; count + 1];
     gradient[count] = length;
     // The bound has hardly any curvature of its own.
