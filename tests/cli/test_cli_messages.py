@@ -9,7 +9,7 @@ import sys
 import pytest
 from differo._store import Store
 from differo._text import kind_of
-from support.commands import Study, differo
+from support.commands import Study, differo, simulated
 from support.pages import Page
 
 PLAIN = "study.budget = 2\nvariables.x = { low = 0, high = 9, start = 4 }\n"
@@ -91,3 +91,10 @@ def test_a_bug_is_not_shown_as_the_user_s_mistake(tmp_path, monkeypatch, bug):
 def test_a_wrong_type_in_the_study_file_is_the_user_s_mistake(tmp_path, variable):
     study = Study(tmp_path, f"study.budget = 2\nvariables.x = {variable}")
     assert "variable 'x'" in study.refuses("ask")
+
+
+@pytest.mark.filterwarnings("always")
+def test_a_broken_set_up_is_not_said_to_cost_budget(tmp_path):
+    said = simulated(tmp_path, r"sys.exit('one\n\ntwo')", "budget = 12").refuses("run")
+    assert "at no cost to the budget" in said and "at the budget's cost" not in said
+    assert "failed: exit code 1 | one | two\n" in said

@@ -26,7 +26,7 @@ def _is_watched() -> bool:
 class Monitor:
     """Left to decide for itself, it shows a bar only once a run has lasted a moment.
 
-    Without a budget, the bar is a count.
+    Without a budget, the bar is a count. `warns` is for a run whose first crashes are charged.
     """
 
     def __init__(
@@ -35,7 +35,9 @@ class Monitor:
         budget: int | None,
         callback: Callable[[Result], object] | None,
         progress: bool | None,
+        warns: bool = True,
     ) -> None:
+        self._warns = warns
         self._result, self._budget, self._callback = result, budget, callback
         self.shows = _is_watched() if progress is None else progress
         self._due = time.monotonic() + (0 if progress else _QUIET_SECONDS)
@@ -53,7 +55,7 @@ class Monitor:
             if not each.retry:
                 continue
             self._crashes += 1
-            if self._crashes == _SUSPICIOUS and self._result().x is None:
+            if self._warns and self._crashes == _SUSPICIOUS and self._result().x is None:
                 warnings.warn(
                     f"no evaluation has succeeded yet, and {_SUSPICIOUS} have crashed or timed out "
                     f"at the budget's cost. The last: {each.reason}",

@@ -17,7 +17,9 @@ class Progress:
     def __init__(self, study: Definition, store: Store, show: bool = True) -> None:
         self._store, self._budget, self._show = store, study.budget, show
         self._live = show and sys.stderr.isatty()
-        self._bar = Monitor(lambda: store.optimizer.result, study.budget, None, self._live)
+        self._bar = Monitor(
+            lambda: store.optimizer.result, study.budget, None, self._live, warns=False
+        )
         self._never_missed = list(study.quantities.outputs)
         self._shown, self._due = store.optimizer.result.nfev, 0.0
         self._kinds: set[str] = set()
@@ -37,7 +39,8 @@ class Progress:
         kind = kind_of(failure.reason)
         if kind not in self._kinds and len(self._kinds) < _KINDS_SHOWN:
             self._kinds.add(kind)
-            self.note(f"trial {failure.id} failed: " + " | ".join(str(failure.reason).splitlines()))
+            lines = filter(str.strip, str(failure.reason).splitlines())
+            self.note(f"trial {failure.id} failed: " + " | ".join(lines))
 
     def _note_missing(self, success: Evaluation) -> None:
         for name in [name for name in self._never_missed if name not in success.outputs]:
