@@ -98,3 +98,11 @@ def test_a_broken_set_up_is_not_said_to_cost_budget(tmp_path):
     said = simulated(tmp_path, r"sys.exit('one\n\ntwo')", "budget = 12").refuses("run")
     assert "at no cost to the budget" in said and "at the budget's cost" not in said
     assert "failed: exit code 1 | one | two\n" in said
+
+
+def test_a_changed_bound_is_named_with_the_way_out(tmp_path):
+    study = Study(tmp_path, PLAIN + "study.seed = 0")
+    study("ask")
+    study.edit("high = 9", "high = 12")
+    said = study.refuses("ask")
+    assert "was high = 9.0 and is now high = 12.0" in said and "`store`" in said

@@ -127,6 +127,14 @@ def _fixed(settings: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def _one_field(old: Any, new: Any) -> str | None:
+    """The field of a variable that has changed, if the rest of it is the same."""
+    if not (isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys()):
+        return None
+    changed = [key for key in old if json.dumps(old[key]) != json.dumps(new[key])]
+    return changed[0] if len(changed) == 1 else None
+
+
 def difference(stored: Mapping[str, Any], given: Mapping[str, Any]) -> str | None:
     """The first change that would make the recorded results meaningless."""
     old, new = _fixed(stored), _fixed(given)
@@ -135,6 +143,8 @@ def difference(stored: Mapping[str, Any], given: Mapping[str, Any]) -> str | Non
         # As text, because the choices 1, 1.0 and True are equal in Python.
         was, now = (json.dumps(side.get(name), sort_keys=True) for side in (old, new))
         if was != now:
+            if name.startswith("variable ") and (field := _one_field(old.get(name), new.get(name))):
+                was, now = (f"{field} = {json.dumps(side[name][field])}" for side in (old, new))
             was, now = ("absent" if text == "null" else text for text in (was, now))
             part = " in the space" if name.startswith("variable ") else ""
             return f"{name}{part} was {was:.300} and is now {now:.300}"

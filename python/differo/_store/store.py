@@ -94,7 +94,7 @@ class Store:
         if stored and (change := settings.difference(stored, given)):
             raise ValueError(
                 f"{self._database.path} belongs to a different problem: {change}. "
-                "Undo the change, or use a new file. "
+                "Undo the change, or name a new database as a study's `store` or as `checkpoint`. "
                 f"`differo export {self._database.path.name}` still prints its results"
             )
         if stored and stored["options"] == given["options"]:

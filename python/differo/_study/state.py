@@ -42,8 +42,9 @@ def _reconcile(study: Definition, store: Store, read_only: bool) -> None:
         return
     if store.optimizer.result.x is not None and (change := stored.change(old, study)):
         raise ValueError(
-            f"{study.store} belongs to a different problem: {change}. Undo the change, or use a "
-            f"new file. `differo export {study.store.name}` still prints its results"
+            f"{study.store} belongs to a different problem: {change}. Undo the change, or name a "
+            "new database as the study's `store`. "
+            f"`differo export {study.store.name}` still prints its results"
         )
     with store.transaction(write=not read_only):
         if "rules" in old:
