@@ -7,6 +7,7 @@ import shutil
 import sys
 
 import pytest
+from differo._cli import main
 from differo._store import Store
 from differo._text import kind_of
 from support.commands import Study, differo, simulated
@@ -106,3 +107,28 @@ def test_a_changed_bound_is_named_with_the_way_out(tmp_path):
     study.edit("high = 9", "high = 12")
     said = study.refuses("ask")
     assert "was high = 9.0 and is now high = 12.0" in said and "`store`" in said
+
+
+def test_a_template_that_is_the_wrong_way_round_is_turned(tmp_path):
+    study = simulated(tmp_path, "print(1)", rest='templates = { "deck.in" = "deck.cir" }')
+    assert "did you mean" not in study.refuses("try")
+    study.file("{x}", "deck.in")
+    assert 'did you mean "deck.cir" = "deck.in"?' in study.refuses("try")
+
+
+def test_a_number_among_words_brings_advice_on_a_pattern(tmp_path):
+    assert "give a `pattern`" in simulated(tmp_path, "print('loss:', x)").refuses("try")
+
+
+@pytest.mark.parametrize(
+    ("words", "advice"),
+    [
+        (["run", "study.toml", "--workers", "2"], "`workers` under [study]"),
+        (["run", "study.toml", "--budget=9"], "`budget` under [study]"),
+        (["export", "study.toml", "-o", "all.csv"], "> FILE"),
+    ],
+)
+def test_a_guessed_flag_is_answered_with_what_to_write(words, advice, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(words)
+    assert advice in capsys.readouterr().err

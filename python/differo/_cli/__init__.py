@@ -49,6 +49,16 @@ def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
     return parser
 
 
+def _advice(args: argparse.Namespace, unknown: Sequence[str]) -> str:
+    flags = [word.partition("=")[0] for word in unknown]
+    for flag in flags:
+        if hasattr(args, "study") and flag in ("--workers", "--budget", "--seed"):
+            return f". Set `{flag[2:]}` under [study] in the study file"
+        if hasattr(args, "format") and flag in ("-o", "--output"):
+            return ". This command prints its data: write > FILE to save it"
+    return ""
+
+
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
     """Python 3.11's argparse takes no list of words after a flag: `--best gap=1`."""
     parser = _parser(argv)
@@ -56,7 +66,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     if hasattr(args, "settings") and not any(word.startswith("-") for word in rest):
         args.settings = [*args.settings, *rest]
     elif rest:
-        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+        parser.error(f"unrecognized arguments: {' '.join(rest)}{_advice(args, rest)}")
     return args
 
 

@@ -117,8 +117,14 @@ class Job:
         if not path.exists():  # a study file from Windows
             path = self.home / given.replace("\\", "/")
         if not path.exists():
-            raise ValueError(f"{key}: {self.home / given} does not exist")
+            raise ValueError(f"{key}: {self.home / given} does not exist{self._swapped(given)}")
         return path
+
+    def _swapped(self, missing: str) -> str:
+        for name, path in self.simulator.templates.items():
+            if path == missing and (self.home / name).is_file():
+                return f'. The template comes second: did you mean "{path}" = "{name}"?'
+        return ""
 
     def forgotten(self) -> list[str]:
         """Words of the command that name a file beside the study which trials don't get."""

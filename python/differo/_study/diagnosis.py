@@ -48,6 +48,8 @@ def _where_to_look(source: Source, folder: Path) -> Iterator[str]:
     elif others:
         yield f"  the folder holds {', '.join(others)}"
     if source.pattern is None and source.key is None:
+        if lines:
+            yield "  for a number among other text, give a `pattern` whose group matches it"
         return
     for name in others:
         try:
