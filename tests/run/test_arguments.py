@@ -6,7 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from differo import Optimizer, algorithms, minimize
+from differo import Optimizer, Outcome, algorithms, minimize
 from scipy.optimize import differential_evolution
 
 BOX = [(-5, 5)] * 2
@@ -91,3 +91,21 @@ def test_each_of_scipys_keywords_is_taken_or_explained():
 def test_a_callbacks_stop_iteration_stops_the_run(path):
     result = minimize(sum, BOX, callback=lambda result: next(iter(())), **OPTIONS, **path)
     assert (result.stop_reason, result.nfev) == ("callback", 8)
+
+
+@pytest.mark.parametrize(
+    ("call", "advice"),
+    [
+        (lambda: minimize(sum, BOX, rules=lambda x: x[0] <= 1, **OPTIONS), "give a - b"),
+        (lambda: minimize(sum, BOX, constraints={"size": sum}, **OPTIONS), "in a list"),
+        (lambda: minimize(lambda x: Outcome(1, {"size": 2}), BOX, **OPTIONS), "values as a list"),
+        (lambda: minimize(sum, {"n": [1, 2, 4]}, **OPTIONS), "choices as Categorical"),
+        (lambda: minimize(sum, BOX, n_jobs=2, **OPTIONS), "'workers'"),
+        (lambda: minimize(sum, BOX, residuals=True, **OPTIONS), "return differo.Outcome"),
+        (lambda: Optimizer(BOX, **OPTIONS).tell([[0.5, 0.5]], [1]), "what `ask` returned"),
+        (lambda: Optimizer(BOX, objectives=2, seed=0).result.front["f0"], "table"),
+    ],
+)
+def test_a_natural_guess_is_answered_with_what_to_write(call, advice):
+    with pytest.raises((TypeError, ValueError), match=advice):
+        call()

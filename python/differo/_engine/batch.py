@@ -84,5 +84,8 @@ def ids_of(trials: Any, space: Space) -> Ids:
         trials = [trial.id if isinstance(trial, Trial) else trial for trial in listed]
     ids = np.asarray(trials)
     if ids.size and (ids.dtype.kind not in "iu" or ids.ndim > 1):
-        raise TypeError(f"trials must be a batch, trials or integer ids, got {trials!r:.80}")
+        raise TypeError(
+            f"trials must be a batch, trials or integer ids, got {trials!r:.80}. Pass first what "
+            "`ask` returned, and not its points: `add` takes points from elsewhere"
+        )
     return np.ascontiguousarray(ids.ravel(), dtype=np.int64)

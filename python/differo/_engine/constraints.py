@@ -59,7 +59,11 @@ def _from_scipy(name: str, given: Any, dimension: int) -> ConstraintFunction:
     if isinstance(given, Mapping):
         kind, fun, args = str(given.get("type")).lower(), given.get("fun"), given.get("args", ())
         if kind not in ("eq", "ineq") or not callable(fun):
-            raise ValueError(f"{name} needs a 'type' of 'eq' or 'ineq' and a 'fun', got {given!r}")
+            by_name = "fun" not in given and all(map(callable, given.values()))
+            hint = ". Give plain functions in a list, without names" if by_name else ""
+            raise ValueError(
+                f"{name} needs a 'type' of 'eq' or 'ineq' and a 'fun', got {given!r}{hint}"
+            )
         return _limited(name, lambda x: fun(x, *args), 0, 0 if kind == "eq" else math.inf)
     if not (hasattr(given, "lb") and hasattr(given, "ub")):
         raise TypeError(f"{name} must be a function or a SciPy constraint, got {given!r}")

@@ -102,13 +102,16 @@ def floats(name: str, values: Any, bools: bool = True) -> Floats:
     if type(values) is np.ndarray and values.dtype is _FLOAT64:
         return np.ascontiguousarray(values)
     try:
+        if isinstance(values, dict):
+            raise TypeError(f"got the dict {values!r:.80}. Give its values as a list")
         array = np.asarray(list(values) if isinstance(values, Iterator) else values)
         text = array.dtype.kind == "O" and any(isinstance(v, str | bytes) for v in array.flat)
         if array.dtype.kind not in "fiubO" or text:
             raise TypeError(f"got {values!r:.80}")
         if array.dtype.kind == "b" and not bools:
             raise TypeError(
-                "got True or False, but a constraint is the amount by which it is broken"
+                "got True or False, but a constraint is the amount by which it is broken. "
+                "For a <= b, give a - b"
             )
         array = np.ascontiguousarray(array, dtype=np.float64)
     except (TypeError, ValueError, OverflowError) as error:

@@ -152,6 +152,8 @@ class Front:
     def __getitem__(self, index: Any) -> "dict[str, Any] | Front":
         if isinstance(index, slice) or np.ndim(index) == 1:
             return Front(self.x[index], self.values[index], self.objectives, self._space)
+        if isinstance(index, str):
+            raise TypeError(f"a front's index gives a point: for a column, write .table[{index!r}]")
         index = convert.integer("a front's index", index)
         cells = [*self._space.params(self.x[index]).values(), *self.values[index].tolist()]
         return dict(zip(self._headings(), cells, strict=True))

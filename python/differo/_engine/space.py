@@ -119,7 +119,8 @@ def _variable(given: Any) -> Variable:
     if isinstance(pair, tuple) and any(isinstance(each, str) for each in pair):
         raise TypeError(f"bounds must be numbers; write choices as Categorical({list(pair)!r})")
     if not isinstance(pair, tuple) or len(pair) != 2 or None in pair:
-        hint = f". {_ZIP}" if isinstance(pair, tuple) and len(pair) > 2 else ""
+        is_long = isinstance(pair, tuple) and len(pair) > 2
+        hint = f". Write choices as Categorical([...]). {_ZIP}" if is_long else ""
         raise ValueError(
             "it needs finite bounds (low, high), or a Real, Integer or Categorical, "
             f"got {given!r:.80}{hint}"

@@ -22,6 +22,8 @@ _ELSEWHERE = {
     **dict.fromkeys(("maxiter", "maxfev", "maxfun", "max_evals", "n_trials"), _BUDGET),
     **dict.fromkeys(("strategy", "mutation", "recombination"), _TUNED),
     **dict.fromkeys(("rng", "random_state"), "did you mean 'seed'? It takes an integer"),
+    "n_jobs": "did you mean 'workers'?",
+    "residuals": "have the objective return differo.Outcome(residuals=...)",
     "popsize": "leave it out, or give the whole population's size to the algorithm, as in "
     "algorithm=differo.algorithms.Auto(population=50)",
     "updating": "leave it out. asynchronous=True gives a free worker a new trial at once",
