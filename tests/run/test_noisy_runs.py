@@ -146,3 +146,8 @@ def test_gest_and_scipy():
     )
     for result in generator.optimizer.result, found:
         assert abs(result.x[0]) < 0.2 and abs(result.fun) < 3 * result.fun_stderr < 1.5
+
+
+def test_no_violation_is_a_plain_zero():
+    result = differo.minimize(sum, [(0, 1)], budget=20, seed=0, noisy=True)
+    assert repr(result.violation) == "0.0"

@@ -109,7 +109,7 @@ def read_result(
         constraints=constraints,
         equalities=equalities,
         feasible=violation == 0,
-        violation=violation,
+        violation=abs(violation),  # the core's sum of no amounts may be -0.0
         success=violation == 0,
         stop_reason=reason,
         message=message,
