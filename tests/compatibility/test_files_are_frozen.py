@@ -16,6 +16,7 @@ SHA256 = {
     "studies-v2": "a11ae66348d02cebd9c5fcdb941a37832403bf57d502ecd63d7eb7217c69f9c4",
     "study-v1.db": "1219b8bd90cdff010099711baa70e07cccfbdb23bc3da6ec2eed64ecbbd11596",
     "surface-v1.json": "f9d31ce710d4149a43740eb61f7ea3badc1ea389bb0eea9a3ae02b995ab2a6f4",
+    "surface-v2.json": "4931dab6bf1939d4f3fcc48cc7ac880a1292e5e5658c52f6076b310236f90da6",
 }
 
 
