@@ -1,7 +1,8 @@
 """What each part of `auto` is worth: its figures with that part left out.
 
-The first six columns are shares of targets, as in bbob.py, constrained.py and field.py. The last
-is the mean error on CEC 2022's four composition functions, where less is better.
+The first five columns are shares of targets, as in bbob.py, constrained.py and field.py. The next
+is the mean count of leading ones in 64 bits. The last is the mean error on CEC 2022's four
+composition functions, where less is better.
 """
 
 import argparse
@@ -9,6 +10,7 @@ from functools import partial
 
 import bbob
 import constrained
+import differo
 import harness
 import numpy as np
 from differo import experiments, problems
@@ -34,14 +36,23 @@ def share(settings, tasks, per_variable):
     return np.mean(scores)
 
 
-def integers(settings, share, budget):
+def integers(settings):
     runs = []
     for instance in INSTANCES:
-        suite = [with_integers(p, share) for p in problems.suite("bbob", 10, instance=instance)]
+        suite = [with_integers(p) for p in problems.suite("bbob", 10, instance=instance)]
         runs += experiments.compare(
-            {"auto": settings}, suite, seeds=[1000 + instance], budget=budget
+            {"auto": settings}, suite, seeds=[1000 + instance], budget=2000
         )
     return experiments.targets_reached(runs)["auto"]
+
+
+def leading_ones(settings):
+    def count(x):
+        return np.cumprod(x, axis=1).sum(axis=1)
+
+    bits = [differo.Integer(0, 1)] * 64
+    options = {"budget": 2000, "maximize": True, "vectorized": True, "algorithm": settings}
+    return np.mean([differo.minimize(count, bits, seed=seed, **options).fun for seed in range(10)])
 
 
 def compositions(settings):
@@ -57,9 +68,9 @@ def main():
     for name, settings in VARIANTS.items():
         shares = {f"BBOB, {k:,} D": share(settings, free, k) for k in (50, 1000)}
         shares |= {f"constrained, {k} D": share(settings, limited, k) for k in (50, 200)}
-        shares["half integers, 200 D"] = integers(settings, 0.5, 2000)
-        shares["all integers, 20 D"] = integers(settings, 1.0, 200)
+        shares["half integers, 200 D"] = integers(settings)
         rows[name] = {heading: f"{figure:.3f}" for heading, figure in shares.items()}
+        rows[name]["leading ones"] = f"{leading_ones(settings):.1f}"
         rows[name]["compositions"] = f"{compositions(settings):.0f}"
     harness.table(rows, "{}", corner="left out")
 

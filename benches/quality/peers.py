@@ -118,9 +118,9 @@ PEERS = {
 }
 
 
-def with_integers(problem, share=0.5):
-    """A share of the variables become integers, on a grid that is moved to hold the optimum."""
-    count = int(share * problem.dimension)
+def with_integers(problem):
+    """Half of the variables become integers, on a grid that is moved to hold the optimum."""
+    count = problem.dimension // 2
     offset = problem.argmin - np.rint(problem.argmin)
     offset[count:] = 0
     return replace(
