@@ -40,9 +40,7 @@ def integers(settings):
     runs = []
     for instance in INSTANCES:
         suite = [with_integers(p) for p in problems.suite("bbob", 10, instance=instance)]
-        runs += experiments.compare(
-            {"auto": settings}, suite, seeds=[1000 + instance], budget=2000
-        )
+        runs += experiments.compare({"auto": settings}, suite, seeds=[1000 + instance], budget=2000)
     return experiments.targets_reached(runs)["auto"]
 
 
