@@ -100,8 +100,9 @@ def run(label, problem, seed, clock):
     watch = Stopwatch(problem, clock)
     try:
         CONTESTANTS[label](watch, problem, CAP * problem.dimension, seed)
-    except harness.Finished:
-        assert watch.is_over
+    except (harness.Finished, RuntimeError):  # Minion passes it on as a RuntimeError
+        if not watch.is_over:
+            raise
     return watch.errors
 
 
