@@ -13,6 +13,9 @@ from differo._engine.space import Params
 from differo._store import formats
 from differo._store.database import Database
 
+_MOST_PARAMETERS = 900
+"""Before version 3.32, SQLite takes at most 999 in a statement."""
+
 
 class Record(NamedTuple):
     """One row. A field that is not known is None."""
@@ -193,12 +196,18 @@ def front(database: Database, result: Result) -> list[Record]:
     if not result.front:
         return []
     points = [json.dumps(params) for params in result.front.params]
-    rows = select(
-        database,
-        "params IN (SELECT value FROM json_each(?)) ORDER BY state = 'added' DESC, row DESC",
-        json.dumps(points),
-    )
-    found = {(json.dumps(each.params), each.objectives): each for each in rows.values()}
+    # `value` is the first objective, and its index spares a scan of the table.
+    firsts, wanted = sorted(set(result.front.values[:, 0].tolist())), json.dumps(points)
+    found: dict[object, Record] = {}
+    for start in range(0, len(firsts), _MOST_PARAMETERS):
+        some = firsts[start : start + _MOST_PARAMETERS]
+        condition = (
+            f"value IN ({', '.join('?' * len(some))})"
+            " AND params IN (SELECT value FROM json_each(?))"
+            " ORDER BY state = 'added' DESC, row DESC"
+        )
+        rows = select(database, condition, *some, wanted).values()
+        found |= {(json.dumps(each.params), each.objectives): each for each in rows}
     keys = zip(points, map(tuple, result.front.values.tolist()), strict=True)
     return [found[key] for key in keys if key in found]
 
