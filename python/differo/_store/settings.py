@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from differo import algorithms
@@ -149,3 +150,11 @@ def difference(stored: Mapping[str, Any], given: Mapping[str, Any]) -> str | Non
             part = " in the space" if name.startswith("variable ") else ""
             return f"{name}{part} was {was:.300} and is now {now:.300}"
     return None
+
+
+def different_problem(path: Path, change: str) -> ValueError:
+    return ValueError(
+        f"{path} belongs to a different problem: {change}. "
+        "Undo the change, or name a new database as a study's `store` or as `checkpoint`. "
+        f"`differo export {path.name}` still prints its results"
+    )

@@ -92,11 +92,7 @@ class Store:
             given["algorithm"] = readings | given["algorithm"]
             self._options["algorithm"] = settings.problem(stored)[1]
         if stored and (change := settings.difference(stored, given)):
-            raise ValueError(
-                f"{self._database.path} belongs to a different problem: {change}. "
-                "Undo the change, or name a new database as a study's `store` or as `checkpoint`. "
-                f"`differo export {self._database.path.name}` still prints its results"
-            )
+            raise settings.different_problem(self._database.path, change)
         if stored and stored["options"] == given["options"]:
             self._journal.catch_up()
             return True

@@ -10,7 +10,7 @@ from typing import Any
 
 from differo._engine.convert import about
 from differo._engine.result import Result
-from differo._store import Record, Store
+from differo._store import Record, Store, different_problem
 from differo._study import stored
 from differo._study.definition import Definition
 
@@ -41,11 +41,7 @@ def _reconcile(study: Definition, store: Store, read_only: bool) -> None:
     if old == new:
         return
     if store.optimizer.result.x is not None and (change := stored.change(old, study)):
-        raise ValueError(
-            f"{study.store} belongs to a different problem: {change}. Undo the change, or name a "
-            "new database as the study's `store`. "
-            f"`differo export {study.store.name}` still prints its results"
-        )
+        raise different_problem(study.store, change)
     with store.transaction(write=not read_only):
         if "rules" in old:
             store.rebuild(write=not read_only)
