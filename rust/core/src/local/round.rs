@@ -70,6 +70,12 @@ impl Round {
         &self.requests[self.ids.len() + position]
     }
 
+    /// Writes the point of an unasked request.
+    pub fn write(&self, base: &[f64], position: usize, out: &mut [f64]) {
+        out.copy_from_slice(base);
+        self.upcoming(position).iter().for_each(|&(j, x)| out[j] = x);
+    }
+
     pub fn commit(&mut self, id: u64) {
         self.ids.push(id);
     }
@@ -99,6 +105,11 @@ impl Round {
         let mut replies = std::mem::take(self).replies;
         replies.sort_by_key(|(number, _)| *number);
         Some(replies.into_iter().map(|(_, reply)| reply).collect())
+    }
+
+    /// The same as `is_consistent`, where there may be no base yet.
+    pub fn is_consistent_around(&self, base: Option<&Point>, space: &Space) -> bool {
+        base.map_or(self.is_empty(), |base| space.contains(&base.x)) && self.is_consistent(space)
     }
 
     pub fn is_consistent(&self, space: &Space) -> bool {

@@ -93,8 +93,7 @@ impl Searcher for Jumps {
 
     fn propose(&self, _: &Context, _: &Record, proposal: &mut Proposal, out: &mut [f64]) {
         let Some(at) = &self.at else { return };
-        out.copy_from_slice(&at.x);
-        self.round.upcoming(proposal.position).iter().for_each(|&(j, x)| out[j] = x);
+        self.round.write(&at.x, proposal.position, out);
         proposal.origin = Origin::Step(Kind::Jumps);
     }
 
@@ -118,7 +117,6 @@ impl Searcher for Jumps {
     }
 
     fn is_consistent(&self, cx: &Context) -> bool {
-        self.at.as_ref().map_or(self.round.is_empty(), |at| cx.space.contains(&at.x))
-            && self.round.is_consistent(&cx.space)
+        self.round.is_consistent_around(self.at.as_ref(), &cx.space)
     }
 }

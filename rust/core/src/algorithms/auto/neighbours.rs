@@ -146,8 +146,7 @@ impl Searcher for Neighbours {
 
     fn propose(&self, _: &Context, _: &Record, proposal: &mut Proposal, out: &mut [f64]) {
         let Some(at) = &self.at else { return };
-        out.copy_from_slice(&at.x);
-        self.round.upcoming(proposal.position).iter().for_each(|&(j, x)| out[j] = x);
+        self.round.write(&at.x, proposal.position, out);
         proposal.origin = Origin::Step(Kind::Neighbours);
     }
 
@@ -172,7 +171,6 @@ impl Searcher for Neighbours {
     fn is_consistent(&self, cx: &Context) -> bool {
         let mut moves = self.untried.iter().chain(&self.asked).chain(&self.tried);
         moves.all(|one| one.axis < cx.space.dimension())
-            && self.at.as_ref().map_or(self.round.is_empty(), |at| cx.space.contains(&at.x))
-            && self.round.is_consistent(&cx.space)
+            && self.round.is_consistent_around(self.at.as_ref(), &cx.space)
     }
 }
