@@ -120,6 +120,12 @@ def test_a_variable_on_its_bound_has_no_error():
 
 
 @seeds
+def test_a_bound_just_beyond_the_minimum_holds_nothing(seed):
+    space = BOX | {"rate": (0, BEST[1] * (1 + 5e-7))}
+    assert_is_the_fit(fit(make(space=space, budget=150, seed=seed)))
+
+
+@seeds
 def test_discrete_variables_are_searched_and_have_no_error(seed):
     def residuals(x):
         return misfit(x) + 0.1 * (x[:, 3:4] - 4) * np.cos(3 * TIMES) + (x[:, 4:5] != 2) * TIMES**2

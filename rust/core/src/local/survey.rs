@@ -56,9 +56,11 @@ impl Survey {
         let spans = jacobian.spans(space, at);
         let status_of = |i: usize| {
             let way = if gradient[i] > 0.0 { -below[i] } else { above[i] };
+            // A minimum may lie just inside a bound, which then holds nothing.
+            let is_pressed = gradient[i].abs() >= way * gram[i * n + i];
             match visible[i] {
                 false => Status::WithoutEffect,
-                true if way <= TOUCHING * spans[i] => Status::OnBound,
+                true if way <= TOUCHING * spans[i] && is_pressed => Status::OnBound,
                 true => Status::Determined,
             }
         };
