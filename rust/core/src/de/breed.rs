@@ -61,9 +61,7 @@ impl Plan {
     #[inline(always)]
     pub(super) fn prefetch(&self, rows: &Rows) {
         let Donors { base, plus, minus, .. } = self.donors;
-        for row in [base, plus[0], plus[1], minus[1]] {
-            kernels::prefetch(&rows[row]);
-        }
+        kernels::prefetch(rows, &[base, plus[0], plus[1], minus[1]]);
     }
 }
 
@@ -106,17 +104,18 @@ impl Evolution {
     pub fn cross(&self, cx: &Context, plan: &Plan, rng: &mut Rng, out: &mut [f64]) -> Breeding {
         let &Plan { breeding, parent, ref donors } = plan;
         let (parts, space) = (&self.parts, &cx.space);
-        let blend = blend(cx, parent, donors, !parts.redraw);
+        // Each use makes its own, so that the commonest can stay in registers.
+        let blend = || blend(cx, parent, donors, !parts.redraw);
         let forced = if space.free.is_empty() { 0 } else { rng.pick(&space.free) };
         let crossed = match parts.crossover {
-            Crossover::Binomial => kernels::binomial(&blend, breeding.cr, forced, rng, out),
-            Crossover::Exponential => kernels::exponential(&blend, breeding.cr, forced, rng, out),
+            Crossover::Binomial => kernels::binomial(&blend(), breeding.cr, forced, rng, out),
+            Crossover::Exponential => kernels::exponential(&blend(), breeding.cr, forced, rng, out),
         };
         if parts.redraw {
             kernels::redraw(&space.low, &space.high, rng, out);
         }
         if !space.unordered.is_empty() {
-            cross_categories(space, &blend, breeding.cr, Some(forced), rng, out);
+            cross_categories(space, &blend(), breeding.cr, Some(forced), rng, out);
         }
         if parts.measured_cr {
             Breeding { cr: crossed as f64 / out.len() as f64, ..breeding }

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use serde::{Deserialize, Serialize};
 
 use super::{Evolution, Member, Plan, Sizes};
-use crate::kernels::Row;
+use crate::kernels::{self, Row};
 use crate::rng::Rng;
 use crate::search::{Context, Entry, Origin, Outstanding, Proposal, Search, Trial};
 
@@ -27,12 +27,18 @@ pub(crate) trait Variant: Sync {
             .map(|proposal| self.plan(de, parent(), &mut proposal.rng))
             .collect();
         let points = points.chunks_exact_mut(cx.space.dimension());
-        for (index, (proposal, out)) in proposals.iter_mut().zip(points).enumerate() {
-            if let Some(next) = plans.get(index + 1) {
-                next.prefetch(&cx.rows);
-            }
-            proposal.origin = Origin::Bred(de.cross(cx, &plans[index], &mut proposal.rng, out));
-        }
+        kernels::widest(
+            #[inline(always)]
+            || {
+                for (index, (proposal, out)) in proposals.iter_mut().zip(points).enumerate() {
+                    if let Some(next) = plans.get(index + 1) {
+                        next.prefetch(&cx.rows);
+                    }
+                    let breeding = de.cross(cx, &plans[index], &mut proposal.rng, out);
+                    proposal.origin = Origin::Bred(breeding);
+                }
+            },
+        );
     }
 
     /// A new population is complete.

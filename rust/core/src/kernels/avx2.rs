@@ -35,6 +35,7 @@ pub(super) fn cross(blend: &Blend, threshold: i64, bits: Rng, out: &mut [f64]) -
 
 /// # Safety
 /// The CPU has AVX2, and every slice of `blend` is as long as `out`, which has 4 values or more.
+#[inline]
 #[target_feature(enable = "avx2")]
 unsafe fn run(blend: &Blend, threshold: i64, mut bits: Rng, out: &mut [f64]) -> usize {
     let Blend { parent, base, plus: [a, c], minus: [b, d], f, low, high, repair } = *blend;

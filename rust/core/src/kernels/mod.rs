@@ -68,13 +68,16 @@ pub(crate) fn midpoint(v: f64, parent: f64, low: f64, high: f64) -> f64 {
     if inside == v { v } else { 0.5 * (parent + inside) }
 }
 
-/// Starts loading a row that is about to be used. Short rows are in the cache already, and along a
+/// Starts loading rows that are about to be used. Short rows are in the cache already, and along a
 /// long one the processor soon takes over.
 #[inline(always)]
-pub(crate) fn prefetch(row: &[f64]) {
-    if row.len() >= 48 {
-        #[cfg(target_arch = "x86_64")]
-        row.iter().take(128).step_by(8).for_each(avx2::prefetch);
+#[cfg_attr(not(target_arch = "x86_64"), allow(unused_variables))]
+pub(crate) fn prefetch(table: &Rows, rows: &[Row]) {
+    #[cfg(target_arch = "x86_64")]
+    if table.width >= 48 {
+        for &row in rows {
+            table[row].iter().take(128).step_by(8).for_each(avx2::prefetch);
+        }
     }
 }
 
@@ -98,7 +101,7 @@ pub(crate) fn binomial(
     rng: &mut Rng,
     out: &mut [f64],
 ) -> usize {
-    let threshold = threshold(cr);
+    let (blend, threshold) = (&blend.first(out.len()), threshold(cr));
     let mut bits = rng.split(out.len().div_ceil(4));
     let count = fastest(blend, threshold, bits, out);
     out[forced] = blend.mutant(forced);
@@ -115,7 +118,7 @@ fn fastest(blend: &Blend, threshold: i64, bits: Rng, out: &mut [f64]) -> usize {
     portable(blend, threshold, bits, out)
 }
 
-#[inline(never)]
+#[inline(always)]
 fn portable(blend: &Blend, threshold: i64, mut bits: Rng, out: &mut [f64]) -> usize {
     let mut count = 0;
     for (block, slots) in out.chunks_mut(4).enumerate() {

@@ -9,7 +9,7 @@ use crate::search::{Origin, Proposal};
 use crate::{Result, rng::Rng, threads};
 
 /// On one thread, this many coordinates are bred and then stored, while they are still in cache.
-const BLOCK: usize = 2048;
+const BLOCK: usize = 8192;
 /// The trials that a thread takes at a time.
 const SHARE: usize = 8;
 
@@ -163,7 +163,7 @@ impl Optimizer {
                 let row = self.cx.rows.insert(&coordinates);
                 self.cx.rules.forget(row);
                 self.search.get_mut().count_start();
-                self.ledger.open([(row, Origin::Outside)].into_iter());
+                self.ledger.open([(row, &Origin::Outside)].into_iter());
             }
         }
         if let Some(pool) = threads::pool(self.options.threads, out.len()) {
@@ -181,7 +181,7 @@ impl Optimizer {
 
         let rows: Vec<Row> = (0..count).map(|_| cx.rows.claim()).collect();
         if pool.is_none() {
-            rows.iter().for_each(|&row| kernels::prefetch(&cx.rows[row]));
+            kernels::prefetch(&cx.rows, &rows);
         }
         let proposal = |(position, id)| Proposal::new(seed, id, position, 0);
         let mut proposals: Vec<Proposal> = ids.clone().enumerate().map(proposal).collect();
@@ -223,6 +223,6 @@ impl Optimizer {
         }
         cx.space.decode(out);
         self.search.get_mut().commit(self.ledger.next_id, &proposals);
-        self.ledger.open(rows.into_iter().zip(proposals.iter().map(|proposal| proposal.origin)));
+        self.ledger.open(rows.into_iter().zip(proposals.iter().map(|proposal| &proposal.origin)));
     }
 }

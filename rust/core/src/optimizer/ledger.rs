@@ -55,12 +55,17 @@ impl Ledger {
 
     /// Books new trials under the next ids.
     #[inline]
-    pub fn open(&mut self, trials: impl ExactSizeIterator<Item = (Row, Origin)>) {
-        let (first, count) = (self.next_id, trials.len());
-        self.asked.extend(trials.enumerate().map(|(index, (row, origin))| {
-            let entry = Entry { row, fitness: Fitness::FAILED };
-            (Trial { id: first + index as u64, entry, origin, gain: Default::default() }, true)
-        }));
+    pub fn open<'a>(&mut self, trials: impl ExactSizeIterator<Item = (Row, &'a Origin)>) {
+        let (start, count) = (self.asked.len(), trials.len());
+        // Filling blanks in place is much quicker than building each trial and moving it.
+        let entry = Entry { row: Row(0), fitness: Fitness::FAILED };
+        let blank = Trial { id: 0, entry, origin: Origin::Outside, gain: Default::default() };
+        self.asked.resize(start + count, (blank, true));
+        let blanks = self.asked[start..].iter_mut().zip(self.next_id..);
+        for (((trial, _), id), (row, origin)) in blanks.zip(trials) {
+            (trial.id, trial.entry.row) = (id, row);
+            trial.origin = *origin;
+        }
         self.next_id += count as u64;
         self.pending += count;
     }
@@ -126,7 +131,7 @@ mod tests {
 
     fn with_trials(count: u32) -> Ledger {
         let mut ledger = Ledger::default();
-        ledger.open((0..count).map(|row| (Row(row), Origin::Sampled)));
+        ledger.open((0..count).map(|row| (Row(row), &Origin::Sampled)));
         ledger
     }
 

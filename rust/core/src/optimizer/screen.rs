@@ -200,7 +200,7 @@ impl Optimizer {
                 None => self.search.get_mut().count_start(),
             }
             let origin = proposal.map_or(Origin::Outside, |proposal| proposal.origin);
-            self.ledger.open([(row, origin)].into_iter());
+            self.ledger.open([(row, &origin)].into_iter());
         }
         Ok(())
     }

@@ -59,7 +59,7 @@ impl Selector {
         selector
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn choose(&self, who: usize, rng: &mut Rng) -> usize {
         match self.settings.selector {
             _ if self.probabilities.len() == 1 => 0,
