@@ -19,9 +19,12 @@ use crate::{read, refused};
 
 /// Coordinates in a call from which it is worth letting other Python threads run.
 const LONG: usize = 20_000;
+/// An array of fewer cells is zeroed sooner than NumPy's `empty` is called.
+const SMALL: usize = 4096;
 
 type Vector<'py> = Bound<'py, PyArray1<f64>>;
-type Trials<'py> = (Bound<'py, PyArray1<i64>>, Bound<'py, PyArray2<f64>>);
+type Ids<'py> = Bound<'py, PyArray1<i64>>;
+type Trials<'py> = (Ids<'py>, Bound<'py, PyArray2<f64>>);
 type Table<'py> = Option<PyReadonlyArray2<'py, f64>>;
 /// The best point, its value, constraints, equalities and violation, and what a fit adds.
 type Found<'py> = (Vector<'py>, f64, Vector<'py>, Vector<'py>, f64, Option<Fit<'py>>);
@@ -65,14 +68,19 @@ fn is_long(optimizer: &Optimizer, trials: usize) -> bool {
         || matches!(optimizer.options().algorithm, Algorithm::Auto(_))
 }
 
-fn trial_ids(ids: &PyReadonlyArray1<i64>) -> PyResult<Vec<u64>> {
-    let ids = ids.as_slice()?;
+fn trial_ids(ids: &Ids) -> PyResult<Vec<u64>> {
+    let ids = ids.to_vec()?;
     match ids.iter().find(|&&id| id < 0) {
         Some(id) => {
             Err(PyValueError::new_err(format!("unknown trial id {id}: it was never asked")))
         }
-        None => Ok(ids.iter().map(|&id| id as u64).collect()),
+        None => Ok(ids.into_iter().map(|id| id as u64).collect()),
     }
+}
+
+fn id_array(py: Python<'_>, ids: Vec<u64>) -> Ids<'_> {
+    let ids: Vec<i64> = ids.into_iter().map(|id| id as i64).collect();
+    PyArray1::from_slice(py, &ids)
 }
 
 fn evaluations<'a>(
@@ -132,17 +140,21 @@ impl Engine {
     }
 
     fn trials<'py>(&self, py: Python<'py>, request: Request) -> PyResult<Trials<'py>> {
-        // The core writes straight into the caller's array, which need not be zeroed first.
+        // The core writes straight into the caller's array.
         static EMPTY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
         let empty = EMPTY.import(py, "numpy", "empty")?;
         let optimizer = &mut *self.lock(py)?;
         let count = optimizer.count(request).map_err(refused)?;
-        let x =
-            empty.call1(((count, optimizer.space().dimension()),))?.cast_into::<PyArray2<f64>>()?;
+        let shape = (count, optimizer.space().dimension());
+        let x = if shape.0 * shape.1 < SMALL {
+            PyArray2::zeros(py, shape, false)
+        } else {
+            empty.call1((shape,))?.cast_into::<PyArray2<f64>>()?
+        };
         let (mut ids, mut cells) = (vec![0; count], x.readwrite());
         let cells = cells.as_slice_mut()?;
         call(py, is_long(optimizer, count), || optimizer.fill(request, &mut ids, cells))?;
-        Ok((PyArray1::from_iter(py, ids.into_iter().map(|id| id as i64)), x))
+        Ok((id_array(py, ids), x))
     }
 }
 
@@ -195,7 +207,7 @@ impl Engine {
             Ok((optimizer.ask_under(request, rules)?, optimizer.space().dimension()))
         })?;
         let x = PyArray1::from_vec(py, batch.x).reshape([batch.ids.len(), dimension])?;
-        Ok((PyArray1::from_iter(py, batch.ids.into_iter().map(|id| id as i64)), x))
+        Ok((id_array(py, batch.ids), x))
     }
 
     fn has_rules(&self, py: Python) -> PyResult<bool> {
@@ -229,7 +241,7 @@ impl Engine {
     fn tell(
         &self,
         py: Python,
-        ids: PyReadonlyArray1<i64>,
+        ids: Ids,
         values: PyReadonlyArray1<f64>,
         constraints: Table,
         equalities: Table,
@@ -264,7 +276,7 @@ impl Engine {
         call(py, true, || optimizer.add_under(x, results, are_residuals, None))
     }
 
-    fn cancel(&self, py: Python, ids: PyReadonlyArray1<i64>) -> PyResult<()> {
+    fn cancel(&self, py: Python, ids: Ids) -> PyResult<()> {
         let (ids, optimizer) = (trial_ids(&ids)?, &mut *self.lock(py)?);
         call(py, false, || optimizer.cancel(&ids))
     }
