@@ -2,10 +2,10 @@
 //! with `k` columns, all of which are minimised.
 
 /// Calls a function whose last argument is the number of objectives. That number becomes a
-/// constant, so that its loops over them are unrolled.
+/// constant, so that its loops over them are unrolled, into the widest vectors.
 macro_rules! unrolled {
     ($function:ident($($argument:expr),*; $k:expr)) => {
-        match $k {
+        crate::kernels::widest(#[inline(always)] || match $k {
             2 => $function($($argument,)* 2),
             3 => $function($($argument,)* 3),
             4 => $function($($argument,)* 4),
@@ -16,7 +16,7 @@ macro_rules! unrolled {
             9 => $function($($argument,)* 9),
             10 => $function($($argument,)* 10),
             k => $function($($argument,)* k),
-        }
+        })
     };
 }
 

@@ -76,17 +76,18 @@ impl Rays {
 
     /// Takes a scaled point.
     pub fn add(&mut self, point: &[f64]) {
-        let mut own = [f64::MAX; RAYS];
-        for (column, value) in INVERSES[point.len()].iter().zip(point) {
-            for (own, inverse) in own.iter_mut().zip(column) {
-                let reach = (REFERENCE - value) * inverse;
-                *own = if reach < *own { reach } else { *own };
+        #[inline(always)]
+        fn lengthen(reaches: &mut [f64], point: &[f64], k: usize) {
+            let (columns, point) = (&INVERSES[k][..k], &point[..k]);
+            for (ray, reach) in reaches[..RAYS].iter_mut().enumerate() {
+                let sides = (0..k).map(|j| (REFERENCE - point[j]) * columns[j][ray]);
+                let own =
+                    sides.fold(f64::MAX, |least, side| if side < least { side } else { least });
+                *reach = if own > *reach { own } else { *reach };
             }
         }
         self.reaches.resize(RAYS, 0.0);
-        for (reach, own) in self.reaches.iter_mut().zip(own) {
-            *reach = if own > *reach { own } else { *reach };
-        }
+        unrolled!(lengthen(&mut self.reaches, point; point.len()));
     }
 
     pub fn volume(&self, k: usize) -> f64 {
