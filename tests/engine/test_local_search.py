@@ -149,6 +149,20 @@ def test_results_may_come_late_out_of_order_or_never(workers):
     assert opt.result.nfev == 3000 and opt.result.fun < 1e-8
 
 
+def test_many_workers_still_follow_a_valley_to_its_end():
+    def error(seed):
+        valley = problems.get("rosenbrock", 10).shifted(seed).rotated(seed)
+        opt = make(space=valley.space, budget=5000, seed=seed)
+        running, rng = list(opt.ask(64)), np.random.default_rng(seed)
+        while running:
+            trial = running.pop(rng.integers(len(running)))
+            opt.tell(trial, valley(trial.x))
+            running += opt.ask(1)
+        return opt.result.fun
+
+    assert np.median([error(seed) for seed in range(9)]) < 1e-5
+
+
 @every
 def test_adding_points_one_by_one_is_the_same_as_at_once(algorithm):
     points = np.random.default_rng(0).uniform(-5, 5, (400, 4))

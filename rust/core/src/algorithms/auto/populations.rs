@@ -151,6 +151,7 @@ impl Populations {
         if more > 0 {
             schedule.extend(more);
             self.horizon += more;
+            sizing::hurry(&mut self.method.variant);
         }
         let left = cx.budget - cx.used + self.buffer.len() as u64;
         schedule.spend(schedule.left().saturating_sub(left) as usize);

@@ -1,5 +1,5 @@
 //! The kind and the size of each of `auto`'s populations. Each is paced for more
-//! evaluations as the one before it, so that good answers come early whatever the budget.
+//! evaluations than the one before it, so that good answers come early whatever the budget.
 
 use super::{Auto, guided::Guided};
 use crate::Result;
@@ -20,10 +20,12 @@ const SCOUT_HORIZON: u64 = 200;
 const GROWTH: u64 = 4;
 const GROWTH_TO_CONVERGE: u64 = 2;
 /// A population takes all that is left if that is less than this many times its own horizon.
-const STRETCH: f64 = 2.5;
+const STRETCH: f64 = 4.0;
 const STRETCH_WITHOUT_MODEL: f64 = 8.0;
 /// A population is paced for at least this many trials for each one that is out at once.
 const LEAST_STEPS: u64 = 100;
+/// The fewest and the most candidates from which a model picks a trial.
+const CANDIDATES: (u64, u64) = (8, 24);
 /// A model has one sample for this many of its population's evaluations.
 const EVALUATIONS_PER_SAMPLE: u64 = 25;
 /// A broad population leaves one in this many of the last evaluations for refining its best point.
@@ -88,7 +90,7 @@ pub(super) fn design(settings: &Auto, setup: &Setup, situation: &Situation) -> R
         (narrow(settings, setup, horizon, surrogate.is_some())?, None)
     };
     // A short run must be greedy. A longer one does better to lean less on a model that may be wrong.
-    let candidates = (5000 * d / horizon).clamp(8, 24);
+    let candidates = (5000 * d / horizon).clamp(CANDIDATES.0, CANDIDATES.1);
     // More samples smooth out ripples. They also end a population sooner, so a run that counts
     // fruitless populations would stop at a local minimum more often.
     let samples = if setup.may_converge { 0 } else { horizon / EVALUATIONS_PER_SAMPLE };
@@ -99,6 +101,11 @@ pub(super) fn design(settings: &Auto, setup: &Setup, situation: &Situation) -> R
 /// The horizon that lets a population take enough steps, where this many trials are out at once.
 pub(super) fn least_horizon(workers: usize) -> u64 {
     LEAST_STEPS.saturating_mul(workers as u64)
+}
+
+/// A population that has few steps, however many evaluations, screens as a short run does.
+pub(super) fn hurry(guided: &mut Guided) {
+    (guided.candidates, guided.samples) = (CANDIDATES.1, 0);
 }
 
 fn sizes(settings: &Auto, setup: &Setup, first: usize, last: usize) -> Result<Sizes> {
