@@ -224,3 +224,16 @@ def test_likely_slips_are_pointed_out(tmp_path):
     for only_a_type in (differo.algorithms.Algorithm, lambda: differo.selectors.Selector(2)):
         with pytest.raises(TypeError, match="only a type"):
             only_a_type()
+
+
+def test_a_printed_result_has_a_line_for_each_field_that_holds_something():
+    opt = differo.Optimizer([(0, 1)] * 2, budget=10, seed=0)
+    assert "x" not in printed(opt.result) and printed(opt.result)["fun"] == "inf"
+    opt.add([[0.5, 0.25]], [0.0])
+    shown = printed(opt.result)
+    assert (shown["x"], shown["fun"], shown["failures"]) == ("[0.5  0.25]", "0.0", "0")
+    assert not shown.keys() & {"constraints", "outputs", "front", "history"}
+
+
+def printed(result):
+    return dict(line.strip().split(": ", 1) for line in str(result).splitlines())

@@ -1,7 +1,8 @@
 """What a run has found."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sized
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,6 +63,16 @@ class Result:
     """The value of each of several objectives at `x`."""
     front: Front | None = None
     """None with one objective, and empty until a feasible point is found."""
+
+    def __str__(self) -> str:
+        """The fields of the `repr` that hold something, each on a line of its own."""
+        shown = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
+        width = max(map(len, shown))
+        return "\n".join(
+            f"{name:>{width}}: {value}".replace("\n", "\n" + " " * (width + 2))
+            for name, value in shown.items()
+            if value is not None and (not isinstance(value, Sized) or len(value) > 0)
+        )
 
 
 class Population(NamedTuple):
